@@ -1,0 +1,1 @@
+//! Reads timer formats, runs suites and delivers results to Crevasse.

@@ -1,0 +1,1 @@
+//! Runs, series, changepoint detection and incidents for Crevasse.

@@ -1,0 +1,1 @@
+//! Continuous performance-regression service for scientific codes.

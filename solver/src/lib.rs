@@ -1,0 +1,1 @@
+//! Ice-sheet and atmosphere workloads for Crevasse.
