@@ -1,0 +1,71 @@
+//! Changes that share a likely cause.
+
+use serde::{Deserialize, Serialize};
+
+use crate::series::{Interval, Kind, RunKey, SeriesId};
+
+/// A change as it looked on the night it was confirmed, or suspected.
+///
+/// Its size rests on a bounded stretch of history and is never revised, so alerts do not depend
+/// on when an analysis happened to run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    /// The series that changed.
+    pub series: SeriesId,
+    /// The last run of this series on the old level.
+    pub previous: RunKey,
+    /// The first run on the new level.
+    pub run: RunKey,
+    /// The newest run seen when the finding was made.
+    pub confirmed: RunKey,
+    /// For the worse or the better.
+    pub kind: Kind,
+    /// The old level, in the series' unit.
+    pub before: f64,
+    /// The new level.
+    pub after: f64,
+    /// After over before; none for a move to or from zero.
+    pub ratio: Option<f64>,
+    /// The interval of the ratio, where defined.
+    pub ci: Option<Interval>,
+    /// Whether it reaches the minimum size and share for an alert.
+    pub notable: bool,
+    /// The [`Incident::number`] that it belongs to; none while only suspected.
+    pub incident: Option<u32>,
+}
+
+/// The changes on one machine at about the same time and in the same direction.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Incident {
+    /// Counts the machine's incidents in the order that they were opened.
+    pub number: u32,
+    /// For the worse or the better.
+    pub kind: Kind,
+    /// The last run before it: the start of its revision ranges.
+    pub previous: RunKey,
+    /// The first run that shows it: the end of its revision ranges.
+    pub run: RunKey,
+    /// The run that confirmed its first change.
+    pub confirmed: RunKey,
+    /// The run at which it became worth telling people; none while it is not.
+    pub alerted: Option<RunKey>,
+    /// The run that confirmed that it was undone.
+    pub recovered: Option<RunKey>,
+    /// How many series changed.
+    pub changes: u32,
+    /// How many tests those belong to.
+    pub tests: u32,
+    /// Orders incidents for a reader; larger matters more.
+    pub importance: f64,
+    /// Where it most likely comes from.
+    pub origin: Origin,
+}
+
+/// The deepest timer that explains most of an incident.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// That timer's change, in the test where it weighs most.
+    pub finding: Finding,
+    /// The share of that test's added or saved time that the timer explains, where it is a time.
+    pub explains: Option<f64>,
+}
