@@ -1,1 +1,14 @@
 //! Ice-sheet and atmosphere workloads for Crevasse.
+//!
+//! Each workload solves a verified problem and prints a tree of timers that the collector reads.
+//! The crate knows nothing of the service: [`cli`] is its whole interface.
+
+mod backend;
+pub mod cli;
+mod error;
+mod memory;
+mod report;
+mod timers;
+
+pub use backend::opencl::{DeviceInfo, devices, has_fp64_device};
+pub use error::Error;

@@ -1,0 +1,65 @@
+//! The command line, shared by `crevasse-solver` and `crevasse solve`.
+
+use std::io::{self, Write};
+
+use crate::backend::{Backend, BackendArgs};
+use crate::report::Report;
+use crate::timers::Timers;
+use crate::{Error, devices, memory};
+
+/// Runs a numerical workload and prints its timers.
+#[derive(Debug, clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// List the OpenCL devices; fail if none has double precision
+    Devices,
+}
+
+/// Runs the command and prints its results to standard output.
+pub fn run(args: Args) -> Result<(), Error> {
+    match args.command {
+        Command::Devices => list_devices(),
+    }
+}
+
+/// Opens the back end, runs `workload` under "Total Time" and prints the timers and its report.
+fn measure(
+    backend: &BackendArgs,
+    workload: impl FnOnce(&Backend, &Timers) -> Result<Report, Error> + Send,
+) -> Result<(), Error> {
+    let backend = Backend::open(backend)?;
+    let timers = Timers::default();
+    let mut report = backend.enter(|| timers.time("Total Time", || workload(&backend, &timers)))?;
+    if let Some(peak) = memory::peak_mib() {
+        report.metric("Peak Memory", peak, "MiB");
+    }
+    backend.describe(&mut report);
+    print(&format!("{timers}{report}"))
+}
+
+fn list_devices() -> Result<(), Error> {
+    let devices = devices()?;
+    let lines = devices.iter().enumerate();
+    let lines = lines.map(|(index, device)| format!("{index}: {device}\n"));
+    print(&lines.collect::<String>())?;
+    if devices.iter().any(|device| device.fp64) {
+        Ok(())
+    } else {
+        Err(Error::NoDevice("none has double precision".into()))
+    }
+}
+
+fn print(text: &str) -> Result<(), Error> {
+    match io::stdout().lock().write_all(text.as_bytes()) {
+        Err(cause) if cause.kind() != io::ErrorKind::BrokenPipe => Err(Error::Write {
+            target: "standard output".into(),
+            cause,
+        }),
+        _ => Ok(()),
+    }
+}
