@@ -2,12 +2,28 @@
 //!
 //! Everything here is a pure function of its arguments: no I/O, no clock, no async.
 
+pub mod analysis;
+pub mod context;
+mod detect;
+pub mod display;
+mod glob;
+mod history;
 pub mod incident;
+pub mod limits;
+pub mod paired;
+mod policy;
 pub mod run;
 pub mod series;
+pub mod stats;
+pub mod tree;
 pub mod unit;
+mod validate;
 
-pub use incident::{Finding, Incident, Origin};
+pub use analysis::{Analysis, Change, Segment, analyze, analyze_all};
+pub use glob::Glob;
+pub use incident::{Catalog, Finding, Incident, Monitor, Night, Observation, Origin};
+pub use policy::{Method, Policy, Rule, Settings, UnknownMethod};
 pub use run::{Failure, FailureKind, Measurement, Parameter, Revision, Run, TestResult, Time};
 pub use series::{Interval, Kind, Point, RunKey, Series, SeriesId, SeriesInfo};
 pub use unit::Direction;
+pub use validate::Invalid;

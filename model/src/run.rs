@@ -240,7 +240,12 @@ impl Measurement {
         if let [only] = self.samples[..] {
             return only.is_finite().then_some(only);
         }
-        let mut finite: Vec<f64> = self.samples.iter().copied().filter(|x| x.is_finite()).collect();
+        let mut finite: Vec<f64> = self
+            .samples
+            .iter()
+            .copied()
+            .filter(|x| x.is_finite())
+            .collect();
         finite.sort_by(f64::total_cmp);
         let upper = finite.get(finite.len() / 2)?;
         Some(finite[(finite.len() - 1) / 2].midpoint(*upper))
@@ -273,7 +278,12 @@ impl Parameter {
             .map(Self::Flag)
             .ok()
             .or_else(|| text.parse().map(Self::Integer).ok())
-            .or_else(|| text.parse().ok().filter(|x: &f64| x.is_finite()).map(Self::Number));
+            .or_else(|| {
+                text.parse()
+                    .ok()
+                    .filter(|x: &f64| x.is_finite())
+                    .map(Self::Number)
+            });
         narrow
             .filter(|parameter| parameter.to_string() == text)
             .unwrap_or_else(|| Self::Text(text.to_owned()))

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use crate::history::{Histories, histories};
 use crate::run::Time;
 use crate::unit::Direction;
 

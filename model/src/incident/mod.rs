@@ -1,8 +1,13 @@
 //! Changes that share a likely cause.
 
+mod catalog;
+mod monitor;
+
 use serde::{Deserialize, Serialize};
 
 use crate::series::{Interval, Kind, RunKey, SeriesId};
+pub use catalog::Catalog;
+pub use monitor::{Monitor, Night, Observation};
 
 /// A change as it looked on the night it was confirmed, or suspected.
 ///

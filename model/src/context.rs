@@ -1,0 +1,123 @@
+//! What else differed between the run before a change and the run that shows it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::run::Revision;
+
+/// The commits of one source that lie between two runs.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct RevisionRange {
+    /// The source.
+    pub name: String,
+    /// Its commit in the earlier run, if that run names it.
+    pub before: Option<String>,
+    /// Its commit in the later run, if that run names it.
+    pub after: Option<String>,
+    /// A web page that lists the commits, where they differ and the repository is known.
+    pub url: Option<String>,
+}
+
+impl RevisionRange {
+    /// Whether the source moved. A short and a long hash of one commit are the same.
+    pub fn changed(&self) -> bool {
+        match (&self.before, &self.after) {
+            (Some(before), Some(after)) => !same_commit(before, after),
+            (before, after) => before != after,
+        }
+    }
+}
+
+/// An environment fact that two runs disagree on.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Difference {
+    /// The fact.
+    pub name: String,
+    /// Its value in the earlier run.
+    pub before: Option<String>,
+    /// Its value in the later run.
+    pub after: Option<String>,
+}
+
+/// The range of every source, moved or not, from the `revisions` of two runs.
+pub fn revision_ranges(
+    before: &BTreeMap<String, Revision>,
+    after: &BTreeMap<String, Revision>,
+) -> Vec<RevisionRange> {
+    let range = |(name, old, new): (&String, Option<&Revision>, Option<&Revision>)| RevisionRange {
+        name: name.clone(),
+        before: old.map(|revision| revision.commit.clone()),
+        after: new.map(|revision| revision.commit.clone()),
+        url: old.zip(new).and_then(|(old, new)| {
+            let repository = new.repository.as_ref().or(old.repository.as_ref())?;
+            compare_url(repository, &old.commit, &new.commit)
+        }),
+    };
+    side_by_side(before, after).map(range).collect()
+}
+
+/// The facts that differ, from the `environment` of two runs.
+pub fn environment_differences(
+    before: &BTreeMap<String, String>,
+    after: &BTreeMap<String, String>,
+) -> Vec<Difference> {
+    side_by_side(before, after)
+        .filter(|(_, old, new)| old != new)
+        .map(|(name, old, new)| Difference {
+            name: name.clone(),
+            before: old.cloned(),
+            after: new.cloned(),
+        })
+        .collect()
+}
+
+fn side_by_side<'a, T>(
+    before: &'a BTreeMap<String, T>,
+    after: &'a BTreeMap<String, T>,
+) -> impl Iterator<Item = (&'a String, Option<&'a T>, Option<&'a T>)> {
+    let names: BTreeSet<&String> = before.keys().chain(after.keys()).collect();
+    names
+        .into_iter()
+        .map(|name| (name, before.get(name), after.get(name)))
+}
+
+fn same_commit(a: &str, b: &str) -> bool {
+    let is_hash = |text: &str| text.len() >= 7 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
+    a == b || (is_hash(a) && is_hash(b) && (a.starts_with(b) || b.starts_with(a)))
+}
+
+/// The address is built only from plain characters, so that an upload cannot plant another link.
+fn compare_url(repository: &str, before: &str, after: &str) -> Option<String> {
+    if same_commit(before, after) || !is_plain(before) || !is_plain(after) {
+        return None;
+    }
+    let (scheme, rest) = repository.split_once("://").unwrap_or(("scp", repository));
+    // Drops the user name, and with it any password.
+    let rest = rest.rsplit('@').next()?;
+    let (host, path) = rest.split_once(if scheme == "scp" { ':' } else { '/' })?;
+    let (scheme, host) = match scheme {
+        "http" | "https" => (scheme, host),
+        // The port of ssh is not that of the web pages.
+        "ssh" | "git" | "scp" => ("https", host.split(':').next()?),
+        _ => return None,
+    };
+    let path = path.trim_matches('/').trim_end_matches(".git");
+    if !host.split(':').all(is_plain) || !is_plain(path) {
+        return None;
+    }
+    let page = if host == "bitbucket.org" {
+        format!("branches/compare/{after}%0D{before}")
+    } else if host.contains("gitlab") {
+        format!("-/compare/{before}...{after}")
+    } else {
+        format!("compare/{before}...{after}")
+    };
+    Some(format!("{scheme}://{host}/{path}/{page}"))
+}
+
+fn is_plain(text: &str) -> bool {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "-_.+~/".contains(c);
+    !text.is_empty() && !text.contains("..") && text.chars().all(plain)
+}
