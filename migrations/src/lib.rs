@@ -1,1 +1,81 @@
 //! The SQL schema of Crevasse.
+//!
+//! One text serves Postgres and SQLite. It keeps to `BIGINT`, `DOUBLE PRECISION`, `BOOLEAN` and
+//! `TEXT`, and leaves two words to the dialect: `{id}`, a generated primary key, and `{bytes}`.
+//! Instants are microseconds since 1970 in UTC.
+//!
+//! A released migration is never edited: databases hold its checksum.
+
+/// One step of the schema.
+#[derive(Clone, Copy, Debug)]
+pub struct Migration {
+    /// Counts from 1.
+    pub version: i64,
+    /// What the step is about.
+    pub name: &'static str,
+    /// Its statements.
+    pub sql: &'static str,
+}
+
+const fn step(version: i64, name: &'static str, sql: &'static str) -> Migration {
+    Migration { version, name, sql }
+}
+
+/// Every migration, oldest first.
+pub const MIGRATIONS: &[Migration] = &[
+    step(1, "runs", include_str!("../sql/0001_runs.sql")),
+    step(2, "analysis", include_str!("../sql/0002_analysis.sql")),
+    step(3, "triage", include_str!("../sql/0003_triage.sql")),
+    step(4, "access", include_str!("../sql/0004_access.sql")),
+    step(5, "outbox", include_str!("../sql/0005_outbox.sql")),
+];
+
+/// The newest schema version that this build knows.
+pub const VERSION: i64 = MIGRATIONS.len() as i64;
+
+/// A table of the schema.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Table {
+    /// Its name.
+    pub name: &'static str,
+    /// Whether the database generates its `id` column.
+    pub generated_id: bool,
+}
+
+/// The tables of schema `version`, each after those that it refers to.
+pub fn tables(version: i64) -> Vec<Table> {
+    MIGRATIONS
+        .iter()
+        .filter(|migration| migration.version <= version)
+        .flat_map(|migration| migration.sql.split("CREATE TABLE ").skip(1))
+        .filter_map(|statement| {
+            Some(Table {
+                name: statement.split_whitespace().next()?,
+                generated_id: statement.contains("{id}"),
+            })
+        })
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn versions_count_from_one() {
+        let versions: Vec<i64> = MIGRATIONS.iter().map(|m| m.version).collect();
+        assert_eq!(versions, (1..=VERSION).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn a_table_follows_those_it_refers_to() {
+        let names: Vec<&str> = tables(VERSION).iter().map(|table| table.name).collect();
+        let statements = MIGRATIONS.iter().flat_map(|m| m.sql.split("CREATE TABLE ").skip(1));
+        for (position, statement) in statements.enumerate() {
+            for reference in statement.split("REFERENCES ").skip(1) {
+                let target = reference.split([' ', ',', '(', '\n']).next().unwrap();
+                assert!(names[..position].contains(&target), "{} -> {target}", names[position]);
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! One way to talk to Postgres and SQLite.
+//!
+//! Queries are written once, with [`sql`]. All that differs between the two is in `dialect`.
+
+mod dialect;
+mod error;
+mod open;
+mod query;
+mod value;
+
+use sqlx::pool::PoolConnection;
+use sqlx::{PgConnection, PgPool, Postgres, Sqlite, SqliteConnection, SqlitePool, Transaction};
+
+pub(crate) use dialect::{Lock, Rows};
+pub use error::DbError;
+pub use open::Location;
+pub(crate) use query::{Query, sql};
+pub(crate) use value::Value;
+
+/// A pool of connections to a database.
+#[derive(Clone, Debug)]
+pub(crate) enum Db {
+    Postgres(PgPool),
+    Sqlite(SqlitePool),
+}
+
+/// One connection, on its own or inside a transaction that is rolled back unless committed.
+pub(crate) enum Conn {
+    Postgres(PoolConnection<Postgres>),
+    Sqlite(PoolConnection<Sqlite>),
+    PostgresTx(Transaction<'static, Postgres>),
+    SqliteTx(Transaction<'static, Sqlite>),
+}
+
+enum Driver<'c> {
+    Postgres(&'c mut PgConnection),
+    Sqlite(&'c mut SqliteConnection),
+}
+
+impl Db {
+    /// A connection on which each statement commits by itself.
+    ///
+    /// Never hold one while waiting for a second: under load the pool would run dry.
+    pub async fn conn(&self) -> Result<Conn, DbError> {
+        Ok(match self {
+            Self::Postgres(pool) => Conn::Postgres(pool.acquire().await?),
+            Self::Sqlite(pool) => Conn::Sqlite(pool.acquire().await?),
+        })
+    }
+
+    /// Waits for the connections in use and closes them all.
+    pub async fn close(&self) {
+        match self {
+            Self::Postgres(pool) => pool.close().await,
+            Self::Sqlite(pool) => pool.close().await,
+        }
+    }
+}
+
+impl Conn {
+    /// Commits the transaction, if this is one.
+    pub async fn commit(self) -> Result<(), DbError> {
+        match self {
+            Self::PostgresTx(tx) => tx.commit().await?,
+            Self::SqliteTx(tx) => tx.commit().await?,
+            Self::Postgres(_) | Self::Sqlite(_) => {}
+        }
+        Ok(())
+    }
+
+    fn driver(&mut self) -> Driver<'_> {
+        match self {
+            Self::Postgres(conn) => Driver::Postgres(conn),
+            Self::PostgresTx(tx) => Driver::Postgres(tx),
+            Self::Sqlite(conn) => Driver::Sqlite(conn),
+            Self::SqliteTx(tx) => Driver::Sqlite(tx),
+        }
+    }
+}
