@@ -1,0 +1,160 @@
+//! Writing incidents so that each keeps its id, its triage and whether it was announced.
+
+use std::collections::{BTreeMap, HashMap};
+
+use crevasse_model::{Incident, Kind, RunKey, SeriesInfo};
+use sqlx::FromRow;
+
+use super::timeline::Timeline;
+use crate::db::{Conn, Lock, Rows, Value, sql};
+use crate::store::{MachineId, StoreError};
+
+/// How many runs an incident may move in a replay and still be the one that people know.
+const DRIFT: usize = 3;
+
+const COLUMNS: &str = "machine_id, number, regression, previous_run_id, run_id, confirmed_run_id,
+    alerted_run_id, recovered_run_id, changes, tests, importance, origin, origin_series, alert_due,
+    recovery_due";
+
+/// An incident as it is stored.
+#[derive(FromRow)]
+struct Known {
+    id: i64,
+    number: Option<i64>,
+    regression: bool,
+    run_id: RunKey,
+    alerted_run_id: Option<RunKey>,
+    recovered_run_id: Option<RunKey>,
+    origin_series: String,
+    alert_due: bool,
+    recovery_due: bool,
+    announced: bool,
+}
+
+/// Saves the incidents that a pass opened or altered. After a replay those are all there are.
+pub(super) async fn save(
+    tx: &mut Conn,
+    machine: MachineId,
+    timeline: &Timeline,
+    series: &[SeriesInfo],
+    found: &BTreeMap<u32, Incident>,
+    replay: bool,
+) -> Result<(), StoreError> {
+    let numbers: Vec<i64> = found.keys().copied().map(i64::from).collect();
+    let query = sql("SELECT * FROM incidents WHERE machine_id = ?")
+        .bind(machine)
+        .and("number IN ?", (!replay).then_some(&numbers[..]))
+        .push("ORDER BY id")
+        .push(tx.lock(Lock::Wait));
+    let known: Vec<Known> = query.all(tx).await?;
+    let same: HashMap<u32, &Known> = if replay {
+        recognise(&known, found, timeline)
+    } else {
+        known.iter().filter_map(|old| Some((old.number?.try_into().ok()?, old))).collect()
+    };
+
+    let mut new_rows = Rows::new("incidents", COLUMNS);
+    let placeholders = vec!["?"; COLUMNS.split(',').count()].join(", ");
+    for incident in found.values() {
+        let old = same.get(&incident.number).copied();
+        let row = row(machine, incident, old, timeline, series)?;
+        match old {
+            None => new_rows.push(row),
+            Some(old) => {
+                let update = sql(format!("UPDATE incidents SET ({COLUMNS}) = ({placeholders}) WHERE id = ?"));
+                row.into_iter().fold(update, |update, value| update.bind(value)).bind(old.id).run(tx).await?;
+            }
+        }
+    }
+    new_rows.insert(tx).await?;
+
+    let kept: Vec<i64> = same.values().map(|old| old.id).collect();
+    let gone: Vec<i64> = known.iter().map(|old| old.id).filter(|id| !kept.contains(id)).collect();
+    if !gone.is_empty() {
+        withdraw(tx, &gone).await?;
+    }
+    Ok(())
+}
+
+/// Pairs replayed incidents with stored ones of the same kind: the nearest in time first and,
+/// among those, the ones with the same origin.
+fn recognise<'a>(
+    known: &'a [Known],
+    found: &BTreeMap<u32, Incident>,
+    timeline: &Timeline,
+) -> HashMap<u32, &'a Known> {
+    let mut candidates = Vec::new();
+    for (position, old) in known.iter().enumerate() {
+        let origin = serde_json::from_str(&old.origin_series).ok().map(|info: SeriesInfo| info.id);
+        for incident in found.values().filter(|new| (new.kind == Kind::Regression) == old.regression) {
+            if let Some(distance @ ..=DRIFT) = timeline.distance(old.run_id, incident.run) {
+                let other_origin = origin != Some(incident.origin.finding.series);
+                candidates.push((distance, other_origin, old.number.is_none(), position, incident.number));
+            }
+        }
+    }
+    candidates.sort_unstable();
+    let mut taken = vec![false; known.len()];
+    let mut same = HashMap::new();
+    for (.., position, number) in candidates {
+        if !taken[position] && !same.contains_key(&number) {
+            taken[position] = true;
+            same.insert(number, &known[position]);
+        }
+    }
+    same
+}
+
+/// The values of [`COLUMNS`].
+fn row(
+    machine: MachineId,
+    incident: &Incident,
+    old: Option<&Known>,
+    timeline: &Timeline,
+    series: &[SeriesInfo],
+) -> Result<[Value<'static>; 15], StoreError> {
+    // An event is due if it happened in this pass and is news, or was due already.
+    let due = |now: Option<RunKey>, before: Option<(Option<RunKey>, bool)>| {
+        now.is_some_and(|run| match before {
+            Some((Some(_), was_due)) => was_due,
+            _ => timeline.is_news(run),
+        })
+    };
+    let alert_due = !old.is_some_and(|old| old.announced)
+        && due(incident.alerted, old.map(|old| (old.alerted_run_id, old.alert_due)));
+    let recovery_due = incident.alerted.is_some()
+        && incident.kind == Kind::Regression
+        && due(incident.recovered, old.map(|old| (old.recovered_run_id, old.recovery_due)));
+
+    let origin = incident.origin.finding.series;
+    let origin_series = series.binary_search_by_key(&origin, |info| info.id);
+    let origin_series = origin_series.map_err(|_| StoreError::NotFound(format!("series {origin}")))?;
+    let unwritable = StoreError::encoding("an incident");
+    Ok([
+        machine.into(),
+        incident.number.into(),
+        (incident.kind == Kind::Regression).into(),
+        incident.previous.into(),
+        incident.run.into(),
+        incident.confirmed.into(),
+        incident.alerted.into(),
+        incident.recovered.into(),
+        incident.changes.into(),
+        incident.tests.into(),
+        incident.importance.into(),
+        serde_json::to_string(&incident.origin).map_err(&unwritable)?.into(),
+        serde_json::to_string(&series[origin_series]).map_err(&unwritable)?.into(),
+        alert_due.into(),
+        recovery_due.into(),
+    ])
+}
+
+/// Deletes incidents that are no longer found, but keeps those that a mail or a note refers to.
+async fn withdraw(tx: &mut Conn, ids: &[i64]) -> Result<(), StoreError> {
+    let delete = sql("DELETE FROM incidents WHERE id IN ? AND NOT announced
+         AND NOT EXISTS (SELECT 1 FROM triage WHERE incident_id = incidents.id)");
+    delete.bind(ids).run(tx).await?;
+    let keep = sql("UPDATE incidents SET number = NULL, alert_due = FALSE, recovery_due = FALSE WHERE id IN ?");
+    keep.bind(ids).run(tx).await?;
+    Ok(())
+}

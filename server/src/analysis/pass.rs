@@ -1,0 +1,168 @@
+//! One analysis of one machine, inside one transaction.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use crevasse_model::{Catalog, Finding, Incident, Monitor, Night, RunKey, SeriesId};
+
+use super::timeline::{Entry, Timeline};
+use super::{Depth, incidents};
+use crate::db::{Conn, Rows, sql};
+use crate::store::{
+    FINDING_COLUMNS, Machine, MachineId, Settings, StoreError, compute, finding_row, reindex,
+    series_of_machine, time,
+};
+
+/// About how many points are held at once, however long the history.
+const BATCH_POINTS: i64 = 30_000;
+
+/// Detection's state, and what it has found in this pass.
+#[derive(Default)]
+struct Progress {
+    monitor: Monitor,
+    /// Confirmed and not yet written.
+    confirmed: Vec<Finding>,
+    /// As of each series' newest point.
+    suspected: HashMap<SeriesId, Finding>,
+    /// Every series that had a point.
+    seen: HashSet<SeriesId>,
+    incidents: BTreeMap<u32, Incident>,
+    disturbed: Vec<RunKey>,
+}
+
+impl Progress {
+    fn observe(mut self, catalog: &Catalog, nights: &[Night]) -> Self {
+        for night in nights {
+            let observation = self.monitor.observe(catalog, night);
+            for (series, _) in &night.values {
+                self.suspected.remove(series);
+                self.seen.insert(*series);
+            }
+            self.suspected.extend(observation.suspected.into_iter().map(|finding| (finding.series, finding)));
+            self.confirmed.extend(observation.confirmed);
+            self.incidents.extend(observation.incidents.into_iter().map(|incident| (incident.number, incident)));
+            self.disturbed.extend(observation.disturbed.then_some(night.run));
+        }
+        self
+    }
+}
+
+pub(super) async fn run(tx: &mut Conn, machine: &Machine, depth: Depth) -> Result<(), StoreError> {
+    let settings = Settings::load(tx).await?;
+    if depth == Depth::Reindex {
+        reindex(tx, machine, &settings).await?;
+    }
+    let timeline = Timeline::load(tx, machine.id).await?;
+    let extend = depth == Depth::Extend && !timeline.has_late_run();
+    if !extend || !timeline.nights(false).is_empty() {
+        let resumed = if extend { load_monitor(tx, machine.id).await? } else { None };
+        detect(tx, machine, &settings, &timeline, resumed).await?;
+    }
+    let update = sql("UPDATE runs SET analysed = TRUE WHERE id IN ?");
+    update.bind(&timeline.unanalysed()[..]).run(tx).await?;
+    Ok(())
+}
+
+/// Takes the new nights into a resumed monitor or, with none, all nights into a fresh one.
+async fn detect(
+    tx: &mut Conn,
+    machine: &Machine,
+    settings: &Settings,
+    timeline: &Timeline,
+    resumed: Option<Monitor>,
+) -> Result<(), StoreError> {
+    let replay = resumed.is_none();
+    if replay {
+        sql("DELETE FROM changes WHERE machine_id = ?").bind(machine.id).run(tx).await?;
+        let calm = sql("UPDATE runs SET disturbed = FALSE WHERE machine_id = ? AND disturbed");
+        calm.bind(machine.id).run(tx).await?;
+    }
+    let series = series_of_machine(tx, machine.id, &machine.name).await?;
+    let catalog = Arc::new(Catalog::new(series.clone(), &settings.detection));
+    let mut progress = Progress {
+        monitor: resumed.unwrap_or_default(),
+        ..Progress::default()
+    };
+    let mut rows = Rows::new("changes", FINDING_COLUMNS);
+
+    let entries = timeline.nights(replay);
+    let mut batches = batches(&entries).into_iter();
+    let mut nights = load_nights(tx, batches.next().unwrap_or_default()).await?;
+    while !nights.is_empty() {
+        let catalog = Arc::clone(&catalog);
+        // The database works on the next batch while this one is observed.
+        let (observed, next) = tokio::join!(compute(move || progress.observe(&catalog, &nights)), async {
+            rows.insert(tx).await?;
+            load_nights(tx, batches.next().unwrap_or_default()).await
+        });
+        (progress, nights) = (observed?, next?);
+        for finding in progress.confirmed.drain(..) {
+            rows.push(finding_row(machine.id, &finding, false));
+        }
+    }
+
+    let seen: Vec<SeriesId> = progress.seen.into_iter().collect();
+    let outdated = sql("DELETE FROM changes WHERE machine_id = ? AND incident IS NULL AND suspected AND series_id IN ?");
+    outdated.bind(machine.id).bind(&seen[..]).run(tx).await?;
+    for finding in progress.suspected.values() {
+        rows.push(finding_row(machine.id, finding, true));
+    }
+    rows.insert(tx).await?;
+    let disturbed = sql("UPDATE runs SET disturbed = TRUE WHERE id IN ?");
+    disturbed.bind(&progress.disturbed[..]).run(tx).await?;
+    incidents::save(tx, machine.id, timeline, &series, &progress.incidents, replay).await?;
+    save_monitor(tx, machine.id, progress.monitor).await
+}
+
+fn batches<'a>(entries: &'a [&'a Entry]) -> Vec<&'a [&'a Entry]> {
+    let mut points = 0;
+    let full = |entry: &&Entry| {
+        points += entry.points;
+        let full = points >= BATCH_POINTS;
+        if full {
+            points = 0;
+        }
+        full
+    };
+    entries.split_inclusive(full).collect()
+}
+
+async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, StoreError> {
+    if entries.is_empty() {
+        return Ok(Vec::new());
+    }
+    let keys: Vec<RunKey> = entries.iter().map(|entry| entry.id).collect();
+    let query = sql("SELECT run_id, series_id, value FROM points WHERE run_id IN ?");
+    let mut points: Vec<(RunKey, SeriesId, f64)> = query.bind(&keys[..]).all(tx).await?;
+    points.sort_by_key(|&(run, series, _)| (run, series));
+    let night = |entry: &&Entry| {
+        let of_run = points[points.partition_point(|point| point.0 < entry.id)..].iter();
+        Night {
+            run: entry.id,
+            time: time::local(entry.at, entry.utc_offset),
+            values: of_run.take_while(|point| point.0 == entry.id).map(|point| (point.1, point.2)).collect(),
+        }
+    };
+    Ok(entries.iter().map(night).collect())
+}
+
+/// The saved monitor, unless there is none that this release can read.
+async fn load_monitor(tx: &mut Conn, machine: MachineId) -> Result<Option<Monitor>, StoreError> {
+    let query = sql("SELECT state FROM monitors WHERE machine_id = ? AND version = ?");
+    let Some((state,)) = query.bind(machine).bind(Monitor::VERSION).optional::<(Vec<u8>,)>(tx).await? else {
+        return Ok(None);
+    };
+    compute(move || postcard::from_bytes(&state).ok()).await
+}
+
+async fn save_monitor(tx: &mut Conn, machine: MachineId, monitor: Monitor) -> Result<(), StoreError> {
+    let state = compute(move || postcard::to_stdvec(&monitor)).await?;
+    sql("INSERT INTO monitors (machine_id, version, state) VALUES (?, ?, ?)
+         ON CONFLICT (machine_id) DO UPDATE SET version = excluded.version, state = excluded.state")
+    .bind(machine)
+    .bind(Monitor::VERSION)
+    .bind(state.map_err(StoreError::encoding("the state of detection"))?)
+    .run(tx)
+    .await?;
+    Ok(())
+}

@@ -1,0 +1,201 @@
+//! Reading confirmed and suspected changes.
+
+use std::collections::HashMap;
+use std::collections::hash_map::Entry;
+
+use chrono::NaiveDate;
+use crevasse_model::{Finding, Kind, RunKey, SeriesId, analyze};
+use sqlx::FromRow;
+
+use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow};
+use super::{MachineId, Page, Paged, RunRef, SeriesRecord, Store, StoreError};
+use crate::db::{Value, sql};
+
+/// A change with its series and dates.
+#[derive(Clone, Debug, PartialEq)]
+pub struct ChangeRecord {
+    /// The series that changed.
+    pub series: SeriesRecord,
+    /// The change as it looked when it was confirmed, or is suspected now.
+    pub finding: Finding,
+    /// The first run on the new level.
+    pub run: RunRef,
+    /// The run that confirmed it, or last left it suspected.
+    pub confirmed: RunRef,
+    /// The id of its incident; none while only suspected.
+    pub incident: Option<i64>,
+}
+
+/// Which changes to list.
+#[derive(Clone, Debug, Default)]
+pub struct ChangeFilter {
+    /// Those suspected now, instead of the confirmed ones.
+    pub suspected: bool,
+    /// Only this series.
+    pub series: Option<SeriesId>,
+    /// Only this test.
+    pub test: Option<String>,
+    /// Only this metric.
+    pub metric: Option<String>,
+    /// Only those of the incident with this id.
+    pub incident: Option<i64>,
+    /// Only regressions, or only improvements.
+    pub kind: Option<Kind>,
+    /// Only those large enough for an alert.
+    pub notable_only: bool,
+    /// From this day on.
+    pub since: Option<NaiveDate>,
+    /// Up to and including this day.
+    pub until: Option<NaiveDate>,
+    /// What comes first.
+    pub order: ChangeOrder,
+}
+
+/// How to order changes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum ChangeOrder {
+    /// By the first run on the new level.
+    #[default]
+    Newest,
+    /// Notable ones first, then by the difference between the levels.
+    Largest,
+}
+
+/// The columns of `changes`, in the order of [`finding_row`].
+pub(crate) const FINDING_COLUMNS: &str = "machine_id, series_id, previous_run_id, run_id,
+    confirmed_run_id, suspected, regression, level_before, level_after, ratio, ci_low, ci_high,
+    notable, incident";
+
+pub(crate) fn finding_row(machine: MachineId, finding: &Finding, suspected: bool) -> [Value<'static>; 14] {
+    [
+        machine.into(),
+        finding.series.into(),
+        finding.previous.into(),
+        finding.run.into(),
+        finding.confirmed.into(),
+        suspected.into(),
+        (finding.kind == Kind::Regression).into(),
+        finding.before.into(),
+        finding.after.into(),
+        finding.ratio.into(),
+        finding.ci.map(|[low, _]| low).into(),
+        finding.ci.map(|[_, high]| high).into(),
+        finding.notable.into(),
+        finding.incident.into(),
+    ]
+}
+
+pub(super) fn kind(regression: bool) -> Kind {
+    if regression { Kind::Regression } else { Kind::Improvement }
+}
+
+#[derive(FromRow)]
+struct ChangeRow {
+    #[sqlx(flatten)]
+    series: SeriesRow,
+    previous_run_id: RunKey,
+    run_id: RunKey,
+    confirmed_run_id: RunKey,
+    regression: bool,
+    level_before: f64,
+    level_after: f64,
+    ratio: Option<f64>,
+    ci_low: Option<f64>,
+    ci_high: Option<f64>,
+    notable: bool,
+    incident: Option<i64>,
+    incident_id: Option<i64>,
+    at: i64,
+    utc_offset: i64,
+    confirmed_at: i64,
+    confirmed_offset: i64,
+}
+
+impl From<ChangeRow> for ChangeRecord {
+    fn from(row: ChangeRow) -> Self {
+        let series = SeriesRecord::from(row.series);
+        Self {
+            finding: Finding {
+                series: series.info.id,
+                previous: row.previous_run_id,
+                run: row.run_id,
+                confirmed: row.confirmed_run_id,
+                kind: kind(row.regression),
+                before: row.level_before,
+                after: row.level_after,
+                ratio: row.ratio,
+                ci: row.ci_low.zip(row.ci_high).map(Into::into),
+                notable: row.notable,
+                incident: row.incident.and_then(|number| number.try_into().ok()),
+            },
+            series,
+            run: RunRef::new(row.run_id, row.at, row.utc_offset),
+            confirmed: RunRef::new(row.confirmed_run_id, row.confirmed_at, row.confirmed_offset),
+            incident: row.incident_id,
+        }
+    }
+}
+
+impl Store {
+    /// The changes on these machines.
+    pub async fn changes(
+        &self,
+        machines: &[MachineId],
+        filter: &ChangeFilter,
+        page: Page,
+    ) -> Result<Paged<ChangeRecord>, StoreError> {
+        let query = sql(format!(
+            "SELECT {SERIES_COLUMNS}, c.previous_run_id, c.run_id, c.confirmed_run_id, c.regression,
+                 c.level_before, c.level_after, c.ratio, c.ci_low, c.ci_high, c.notable, c.incident,
+                 i.id AS incident_id, r.at, r.utc_offset,
+                 k.at AS confirmed_at, k.utc_offset AS confirmed_offset
+             FROM changes c JOIN series s ON s.id = c.series_id {SERIES_JOINS}
+             JOIN runs r ON r.id = c.run_id JOIN runs k ON k.id = c.confirmed_run_id
+             LEFT JOIN incidents i ON i.machine_id = c.machine_id AND i.number = c.incident
+             WHERE c.machine_id IN ?"
+        ))
+        .bind(machines)
+        .push(if filter.suspected { "AND c.incident IS NULL AND c.suspected" } else { "AND NOT c.suspected" })
+        .and("c.series_id = ?", filter.series)
+        .and("s.test = ?", filter.test.as_ref())
+        .and("s.metric = ?", filter.metric.as_ref())
+        .and("i.id = ?", filter.incident)
+        .and("c.regression = ?", filter.kind.map(|kind| kind == Kind::Regression))
+        .and("c.notable = ?", filter.notable_only.then_some(true))
+        .and("r.day >= ?", filter.since.map(|day| day.to_string()))
+        .and("r.day <= ?", filter.until.map(|day| day.to_string()))
+        .push(match filter.order {
+            ChangeOrder::Newest => "ORDER BY r.at DESC, c.run_id, c.series_id",
+            ChangeOrder::Largest => {
+                "ORDER BY c.notable DESC, abs(c.level_after - c.level_before) DESC, c.run_id, c.series_id"
+            }
+        });
+        let rows: Vec<ChangeRow> = page.apply(query).all(&mut self.db.conn().await?).await?;
+        page.collect(rows, |row| Ok(row.into()))
+    }
+
+    /// Sizes confirmed changes on their whole segments as these stand today, as `analyze` does.
+    ///
+    /// This is done on demand since the newest segment grows each night without bound.
+    pub async fn resize(&self, changes: &mut [ChangeRecord]) -> Result<(), StoreError> {
+        let policy = self.policy().await?;
+        let mut sizes = HashMap::new();
+        for record in changes.iter_mut().filter(|record| record.incident.is_some()) {
+            let of_series = match sizes.entry(record.series.info.id) {
+                Entry::Occupied(entry) => entry.into_mut(),
+                Entry::Vacant(entry) => {
+                    let history = self.history(&record.series).await?;
+                    let changes = analyze(&history, &policy.settings(&history.info)).changes;
+                    let by_run = changes.into_iter().map(|change| (history.points[change.index].run, change));
+                    entry.insert(by_run.collect::<HashMap<_, _>>())
+                }
+            };
+            if let Some(change) = of_series.get(&record.run.key) {
+                record.finding.ratio = change.ratio;
+                record.finding.ci = change.ci;
+                record.finding.kind = change.kind;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,193 @@
+//! Reading incidents.
+
+use chrono::NaiveDate;
+use crevasse_model::{Kind, Origin, RunKey, SeriesInfo};
+use sqlx::FromRow;
+
+use super::changes::kind;
+use super::{MachineId, Page, Paged, RunRef, Status, Store, StoreError};
+use crate::db::sql;
+
+/// A stored incident.
+#[derive(Clone, Debug, PartialEq)]
+pub struct IncidentRecord {
+    /// Its id, which it keeps when the history is analysed anew.
+    pub id: i64,
+    /// Its project.
+    pub project: String,
+    /// The number of its machine.
+    pub machine_id: MachineId,
+    /// The name of its machine.
+    pub machine: String,
+    /// For the worse or the better.
+    pub kind: Kind,
+    /// The last run before it.
+    pub previous: RunKey,
+    /// The first run that shows it.
+    pub run: RunRef,
+    /// The run that confirmed its first change.
+    pub confirmed: RunRef,
+    /// The run at which it became worth telling people.
+    pub alerted: Option<RunKey>,
+    /// The run that confirmed that it was undone.
+    pub recovered: Option<RunRef>,
+    /// How many series changed.
+    pub changes: i64,
+    /// How many tests those belong to.
+    pub tests: i64,
+    /// Larger matters more.
+    pub importance: f64,
+    /// Where it most likely comes from.
+    pub origin: Origin,
+    /// The series of its origin.
+    pub origin_series: SeriesInfo,
+    /// What people made of it.
+    pub status: Status,
+    /// Whether it is kept only because people know of it: the analysis no longer finds it.
+    pub withdrawn: bool,
+    /// Whether the next report must announce it.
+    pub alert_due: bool,
+    /// Whether the next report must say that it recovered.
+    pub recovery_due: bool,
+    /// Whether a report has announced it.
+    pub announced: bool,
+}
+
+/// Which incidents to list.
+#[derive(Clone, Debug, Default)]
+pub struct IncidentFilter {
+    /// Only regressions, or only improvements.
+    pub kind: Option<Kind>,
+    /// Only this status.
+    pub status: Option<Status>,
+    /// Only those worth an alert, or only the smaller ones.
+    pub alerted: Option<bool>,
+    /// Only those that recovered, or only those that did not.
+    pub recovered: Option<bool>,
+    /// Only those that a report is still to announce, as new or as recovered.
+    pub due_only: bool,
+    /// Withdrawn ones too.
+    pub with_withdrawn: bool,
+    /// From this day on.
+    pub since: Option<NaiveDate>,
+    /// Up to and including this day.
+    pub until: Option<NaiveDate>,
+    /// What comes first.
+    pub order: IncidentOrder,
+}
+
+/// How to order incidents.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum IncidentOrder {
+    /// By the first run that shows it.
+    #[default]
+    Newest,
+    /// By importance.
+    Importance,
+}
+
+#[derive(FromRow)]
+struct IncidentRow {
+    id: i64,
+    project: String,
+    machine_id: i64,
+    machine: String,
+    number: Option<i64>,
+    regression: bool,
+    previous_run_id: RunKey,
+    run_id: RunKey,
+    confirmed_run_id: RunKey,
+    alerted_run_id: Option<RunKey>,
+    recovered_run_id: Option<RunKey>,
+    changes: i64,
+    tests: i64,
+    importance: f64,
+    origin: String,
+    origin_series: String,
+    alert_due: bool,
+    recovery_due: bool,
+    announced: bool,
+    status: String,
+    at: i64,
+    utc_offset: i64,
+    confirmed_at: i64,
+    confirmed_offset: i64,
+    recovered_at: i64,
+    recovered_offset: i64,
+}
+
+const INCIDENTS: &str = "SELECT i.*, p.name AS project, m.name AS machine, r.at, r.utc_offset,
+        k.at AS confirmed_at, k.utc_offset AS confirmed_offset,
+        coalesce(u.at, 0) AS recovered_at, coalesce(u.utc_offset, 0) AS recovered_offset
+    FROM incidents i JOIN machines m ON m.id = i.machine_id JOIN projects p ON p.id = m.project_id
+    JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
+    LEFT JOIN runs u ON u.id = i.recovered_run_id";
+
+impl TryFrom<IncidentRow> for IncidentRecord {
+    type Error = StoreError;
+
+    fn try_from(row: IncidentRow) -> Result<Self, StoreError> {
+        let damaged = StoreError::encoding("a stored incident");
+        Ok(Self {
+            id: row.id,
+            project: row.project,
+            machine_id: row.machine_id,
+            machine: row.machine,
+            kind: kind(row.regression),
+            previous: row.previous_run_id,
+            run: RunRef::new(row.run_id, row.at, row.utc_offset),
+            confirmed: RunRef::new(row.confirmed_run_id, row.confirmed_at, row.confirmed_offset),
+            alerted: row.alerted_run_id,
+            recovered: row.recovered_run_id.map(|key| RunRef::new(key, row.recovered_at, row.recovered_offset)),
+            changes: row.changes,
+            tests: row.tests,
+            importance: row.importance,
+            origin: serde_json::from_str(&row.origin).map_err(&damaged)?,
+            origin_series: serde_json::from_str(&row.origin_series).map_err(&damaged)?,
+            status: row.status.parse()?,
+            withdrawn: row.number.is_none(),
+            alert_due: row.alert_due,
+            recovery_due: row.recovery_due,
+            announced: row.announced,
+        })
+    }
+}
+
+impl Store {
+    /// The incidents on these machines.
+    pub async fn incidents(
+        &self,
+        machines: &[MachineId],
+        filter: &IncidentFilter,
+        page: Page,
+    ) -> Result<Paged<IncidentRecord>, StoreError> {
+        let query = sql(INCIDENTS)
+            .push("WHERE i.machine_id IN ?")
+            .bind(machines)
+            .push(if filter.with_withdrawn { "" } else { "AND i.number IS NOT NULL" })
+            .push(if filter.due_only { "AND (i.alert_due OR i.recovery_due)" } else { "" })
+            .and("i.regression = ?", filter.kind.map(|kind| kind == Kind::Regression))
+            .and("i.status = ?", filter.status.map(Status::as_str))
+            .and("(i.alerted_run_id IS NOT NULL) = ?", filter.alerted)
+            .and("(i.recovered_run_id IS NOT NULL) = ?", filter.recovered)
+            .and("r.day >= ?", filter.since.map(|day| day.to_string()))
+            .and("r.day <= ?", filter.until.map(|day| day.to_string()))
+            .push(match filter.order {
+                IncidentOrder::Newest => "ORDER BY r.at DESC, i.id",
+                IncidentOrder::Importance => "ORDER BY i.importance DESC, i.id",
+            });
+        let rows: Vec<IncidentRow> = page.apply(query).all(&mut self.db.conn().await?).await?;
+        page.collect(rows, TryInto::try_into)
+    }
+
+    /// The incident of that id, withdrawn or not.
+    pub async fn incident(&self, id: i64) -> Result<IncidentRecord, StoreError> {
+        let query = sql(INCIDENTS).push("WHERE i.id = ?").bind(id);
+        let row: Option<IncidentRow> = query.optional(&mut self.db.conn().await?).await?;
+        row.ok_or_else(|| no_incident(id))?.try_into()
+    }
+}
+
+pub(super) fn no_incident(id: i64) -> StoreError {
+    StoreError::NotFound(format!("incident {id}"))
+}

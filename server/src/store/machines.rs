@@ -1,0 +1,115 @@
+//! Projects and their machines. Both come into being when first named.
+
+use serde::Serialize;
+use sqlx::FromRow;
+use utoipa::ToSchema;
+
+use super::error::check_name;
+use super::{Store, StoreError};
+use crate::db::{Conn, DbError, Lock, sql};
+
+/// The number of a machine in the store.
+pub type MachineId = i64;
+
+/// A code whose performance is tracked.
+#[derive(Clone, Debug, PartialEq, Eq, FromRow, Serialize, ToSchema)]
+pub struct Project {
+    /// Its number in the store.
+    pub id: i64,
+    /// Its name.
+    pub name: String,
+}
+
+/// A machine, as one project uses it.
+#[derive(Clone, Debug, PartialEq, Eq, FromRow, Serialize, ToSchema)]
+pub struct Machine {
+    /// Its number in the store.
+    pub id: i64,
+    /// The number of its project.
+    pub project_id: i64,
+    /// The name of its project.
+    pub project: String,
+    /// Its name.
+    pub name: String,
+}
+
+const MACHINES: &str = "SELECT m.id, m.project_id, p.name AS project, m.name
+    FROM machines m JOIN projects p ON p.id = m.project_id";
+
+impl Store {
+    /// Every project, by name.
+    pub async fn projects(&self) -> Result<Vec<Project>, StoreError> {
+        let query = sql("SELECT id, name FROM projects");
+        let mut projects: Vec<Project> = query.all(&mut self.db.conn().await?).await?;
+        // Sorted here because the databases' collations differ.
+        projects.sort_by(|a, b| a.name.cmp(&b.name));
+        Ok(projects)
+    }
+
+    /// The project of that name.
+    pub async fn project(&self, name: &str) -> Result<Project, StoreError> {
+        let query = sql("SELECT id, name FROM projects WHERE name = ?").bind(name);
+        let found = query.optional(&mut self.db.conn().await?).await?;
+        found.ok_or_else(|| StoreError::NotFound(format!("project `{name}`")))
+    }
+
+    /// The project of that name, made if it is new.
+    pub async fn ensure_project(&self, name: &str) -> Result<Project, StoreError> {
+        let mut tx = self.db.begin().await?;
+        let id = lock_project(&mut tx, name).await?;
+        tx.commit().await?;
+        Ok(Project {
+            id,
+            name: name.to_owned(),
+        })
+    }
+
+    /// The machines of one project or of all, by project and name.
+    pub async fn machines(&self, project: Option<&str>) -> Result<Vec<Machine>, StoreError> {
+        let query = sql(MACHINES).push("WHERE TRUE").and("p.name = ?", project);
+        let mut machines: Vec<Machine> = query.all(&mut self.db.conn().await?).await?;
+        machines.sort_by(|a, b| (&a.project, &a.name).cmp(&(&b.project, &b.name)));
+        Ok(machines)
+    }
+
+    /// The machine of that number.
+    pub async fn machine(&self, id: MachineId) -> Result<Machine, StoreError> {
+        Machine::load(&mut self.db.conn().await?, id).await
+    }
+}
+
+impl Machine {
+    pub(crate) async fn load(conn: &mut Conn, id: MachineId) -> Result<Self, StoreError> {
+        let found = sql(MACHINES).push("WHERE m.id = ?").bind(id).optional(conn).await?;
+        found.ok_or_else(|| StoreError::NotFound(format!("machine {id}")))
+    }
+
+    /// Takes the lock under which a machine is analysed and reported on; says whether it did.
+    pub(crate) async fn lock(tx: &mut Conn, id: MachineId, lock: Lock) -> Result<bool, DbError> {
+        let query = sql("SELECT id FROM machines WHERE id = ?").bind(id).push(tx.lock(lock));
+        Ok(query.optional::<(i64,)>(tx).await?.is_some())
+    }
+}
+
+/// Takes the lock under which a project's runs, machines, series and aliases are added.
+pub(super) async fn lock_project(tx: &mut Conn, name: &str) -> Result<i64, StoreError> {
+    check_name("project", name)?;
+    let lock = tx.lock(Lock::Wait);
+    let select = || sql("SELECT id FROM projects WHERE name = ?").bind(name).push(lock);
+    if let Some((id,)) = select().optional(tx).await? {
+        return Ok(id);
+    }
+    let insert = sql("INSERT INTO projects (name) VALUES (?) ON CONFLICT DO NOTHING");
+    insert.bind(name).run(tx).await?;
+    Ok(select().one::<(i64,)>(tx).await?.0)
+}
+
+/// The machine's number, made if it is new. Needs the project's lock.
+pub(super) async fn ensure_machine(tx: &mut Conn, project: i64, name: &str) -> Result<MachineId, DbError> {
+    let select = sql("SELECT id FROM machines WHERE project_id = ? AND name = ?");
+    if let Some((id,)) = select.bind(project).bind(name).optional(tx).await? {
+        return Ok(id);
+    }
+    let insert = sql("INSERT INTO machines (project_id, name) VALUES (?, ?) RETURNING id");
+    Ok(insert.bind(project).bind(name).one::<(i64,)>(tx).await?.0)
+}

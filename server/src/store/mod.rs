@@ -1,0 +1,84 @@
+//! Runs and all that follows from them, in Postgres or SQLite.
+//!
+//! Each file adds the methods for one topic to [`Store`]. Lists take the machines to look at,
+//! so that whoever checks access decides once what a caller may see.
+
+mod aliases;
+mod annotations;
+mod changes;
+mod error;
+mod incidents;
+mod index;
+mod ingest;
+mod machines;
+mod mutes;
+mod paging;
+mod runs;
+mod series;
+mod settings;
+pub(crate) mod time;
+mod triage;
+
+use std::sync::Arc;
+
+pub use aliases::{Alias, AliasKind, NewAlias, Renames};
+pub use annotations::{Annotation, NewAnnotation};
+pub use changes::{ChangeFilter, ChangeOrder, ChangeRecord};
+pub(crate) use changes::{FINDING_COLUMNS, finding_row};
+pub use error::StoreError;
+pub use incidents::{IncidentFilter, IncidentOrder, IncidentRecord};
+pub(crate) use index::reindex;
+pub use ingest::{Arrival, Stored};
+pub use machines::{Machine, MachineId, Project};
+pub use mutes::{Mute, NewMute};
+pub use paging::{Page, Paged};
+pub use runs::{Exclusion, RunFilter, RunRecord, RunRef, TestOutcome};
+pub(crate) use series::series_of_machine;
+pub use series::{SeriesFilter, SeriesRecord};
+pub(crate) use settings::Settings;
+pub use triage::{Status, Triage, TriageEntry};
+
+use crate::config::Config;
+use crate::db::{Db, Location};
+
+/// The database, with the configuration of this process. Cheap to clone.
+#[derive(Clone)]
+pub struct Store {
+    pub(crate) db: Db,
+    config: Arc<Config>,
+}
+
+impl Store {
+    /// Opens the database, making or migrating its schema as needed.
+    ///
+    /// Detection goes on with the settings stored there until [`Store::adopt_settings`].
+    pub async fn open(location: &Location, config: Config) -> Result<Self, StoreError> {
+        Ok(Self {
+            db: Db::open(location, crevasse_migrations::VERSION).await?,
+            config: Arc::new(config),
+        })
+    }
+
+    /// The configuration that the store was opened with.
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Succeeds if the database answers.
+    pub async fn ping(&self) -> Result<(), StoreError> {
+        crate::db::sql("SELECT 1").run(&mut self.db.conn().await?).await?;
+        Ok(())
+    }
+
+    /// Waits for work in progress and closes every connection.
+    pub async fn close(&self) {
+        self.db.close().await;
+    }
+}
+
+/// Runs computation off the threads that answer requests.
+pub(crate) async fn compute<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, StoreError> {
+    Ok(tokio::task::spawn_blocking(work).await?)
+}

@@ -1,0 +1,158 @@
+//! Reading series and their points.
+
+use crevasse_model::{Direction, Point, RunKey, Series, SeriesId, SeriesInfo};
+use serde::Serialize;
+use sqlx::FromRow;
+use utoipa::ToSchema;
+
+use super::{MachineId, Page, Paged, Store, StoreError, time};
+use crate::db::{Conn, DbError, sql};
+
+/// A stored series without its points.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+pub struct SeriesRecord {
+    /// Its project.
+    pub project: String,
+    /// The number of its machine.
+    pub machine_id: i64,
+    /// What it measures.
+    #[serde(flatten)]
+    pub info: SeriesInfo,
+}
+
+/// Which series to list.
+#[derive(Clone, Debug, Default)]
+pub struct SeriesFilter {
+    /// Only this test.
+    pub test: Option<String>,
+    /// Only this metric.
+    pub metric: Option<String>,
+    /// Only those whose test or metric holds each of these words, in either case.
+    pub search: Option<String>,
+}
+
+/// The columns that [`SeriesRow`] reads, given [`SERIES_JOINS`] after a table `s` of series.
+pub(super) const SERIES_COLUMNS: &str = "s.id AS series_id, s.machine_id, p.name AS project,
+    m.name AS machine, s.test, s.metric, s.unit, s.higher_is_better, s.parent";
+pub(super) const SERIES_JOINS: &str =
+    "JOIN machines m ON m.id = s.machine_id JOIN projects p ON p.id = m.project_id";
+
+/// More words than this add nothing to a search but its cost.
+const SEARCH_WORDS: usize = 8;
+
+#[derive(FromRow)]
+pub(super) struct SeriesRow {
+    series_id: i64,
+    machine_id: i64,
+    project: String,
+    machine: String,
+    test: String,
+    metric: String,
+    unit: String,
+    higher_is_better: Option<bool>,
+    parent: Option<String>,
+}
+
+impl From<SeriesRow> for SeriesRecord {
+    fn from(row: SeriesRow) -> Self {
+        Self {
+            project: row.project,
+            machine_id: row.machine_id,
+            info: SeriesInfo {
+                id: row.series_id,
+                machine: row.machine,
+                test: row.test,
+                metric: row.metric,
+                unit: row.unit,
+                direction: row.higher_is_better.map(direction),
+                parent: row.parent,
+            },
+        }
+    }
+}
+
+fn direction(higher_is_better: bool) -> Direction {
+    if higher_is_better { Direction::Higher } else { Direction::Lower }
+}
+
+impl Store {
+    /// The series of these machines, by machine and test, each test's in the order first seen.
+    pub async fn list_series(
+        &self,
+        machines: &[MachineId],
+        filter: &SeriesFilter,
+        page: Page,
+    ) -> Result<Paged<SeriesRecord>, StoreError> {
+        let mut query = sql(format!("SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS}"))
+            .push("WHERE s.machine_id IN ?")
+            .bind(machines)
+            .and("s.test = ?", filter.test.as_ref())
+            .and("s.metric = ?", filter.metric.as_ref());
+        for word in filter.search.iter().flat_map(|text| text.split_whitespace()).take(SEARCH_WORDS) {
+            let literal = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
+            query = query.and("lower(s.test || ' ' || s.metric) LIKE lower(?) ESCAPE '!'", Some(format!("%{literal}%")));
+        }
+        let query = page.apply(query.push("ORDER BY s.machine_id, s.test, s.id"));
+        let rows: Vec<SeriesRow> = query.all(&mut self.db.conn().await?).await?;
+        page.collect(rows, |row| Ok(row.into()))
+    }
+
+    /// The series of that number.
+    pub async fn series(&self, id: SeriesId) -> Result<SeriesRecord, StoreError> {
+        let query = sql(format!("SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id = ?"));
+        let row: Option<SeriesRow> = query.bind(id).optional(&mut self.db.conn().await?).await?;
+        row.map(Into::into).ok_or_else(|| StoreError::NotFound(format!("series {id}")))
+    }
+
+    /// A series with all its points, as detection sees it: excluded runs are left out.
+    pub async fn history(&self, series: &SeriesRecord) -> Result<Series, StoreError> {
+        // A subquery, not a join, so that no plan can ever scan the points of every series.
+        let query = sql("SELECT r.id, r.uid, r.at, r.utc_offset,
+                 (SELECT value FROM points WHERE run_id = r.id AND series_id = ?)
+             FROM runs r WHERE r.machine_id = ? AND r.excluded_at IS NULL");
+        let query = query.bind(series.info.id).bind(series.machine_id);
+        let mut rows: Vec<(RunKey, String, i64, i64, Option<f64>)> = query.all(&mut self.db.conn().await?).await?;
+        rows.sort_by(|a, b| (a.2, &a.1).cmp(&(b.2, &b.1)));
+        let points = rows.into_iter().filter_map(|(run, _, at, offset, value)| {
+            Some(Point { run, time: time::local(at, offset), value: value? })
+        });
+        Ok(Series {
+            info: series.info.clone(),
+            points: points.collect(),
+        })
+    }
+
+    /// The values that these series have in these runs, in no order: for many short histories.
+    pub async fn values(
+        &self,
+        runs: &[RunKey],
+        series: &[SeriesId],
+    ) -> Result<Vec<(RunKey, SeriesId, f64)>, StoreError> {
+        let query = sql("SELECT r.id, s.id,
+                 (SELECT value FROM points WHERE run_id = r.id AND series_id = s.id)
+             FROM runs r, series s WHERE r.id IN ? AND s.id IN ?");
+        let rows: Vec<(_, _, Option<f64>)> = query.bind(runs).bind(series).all(&mut self.db.conn().await?).await?;
+        Ok(rows.into_iter().filter_map(|(run, series, value)| Some((run, series, value?))).collect())
+    }
+}
+
+/// Every series of a machine called `name`, by number.
+pub(crate) async fn series_of_machine(
+    conn: &mut Conn,
+    machine: MachineId,
+    name: &str,
+) -> Result<Vec<SeriesInfo>, DbError> {
+    let query = sql("SELECT id, test, metric, unit, higher_is_better, parent FROM series
+         WHERE machine_id = ? ORDER BY id");
+    let rows: Vec<(_, _, _, _, Option<bool>, _)> = query.bind(machine).all(conn).await?;
+    let series = rows.into_iter().map(|(id, test, metric, unit, higher, parent)| SeriesInfo {
+        id,
+        machine: name.to_owned(),
+        test,
+        metric,
+        unit,
+        direction: higher.map(direction),
+        parent,
+    });
+    Ok(series.collect())
+}

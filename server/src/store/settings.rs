@@ -1,0 +1,70 @@
+//! The settings that decide an analysis, kept in the database so that all its users agree.
+
+use std::collections::BTreeMap;
+
+use crevasse_model::Policy;
+use serde::{Deserialize, Serialize};
+
+use super::{Store, StoreError};
+use crate::analysis::{Depth, owe_everywhere};
+use crate::db::{Conn, sql};
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Settings {
+    pub detection: Policy,
+    /// By project, where one is named.
+    pub main_branches: BTreeMap<String, String>,
+}
+
+impl Settings {
+    pub async fn load(conn: &mut Conn) -> Result<Self, StoreError> {
+        let query = sql("SELECT value FROM settings WHERE name = 'analysis'");
+        match query.optional::<(String,)>(conn).await? {
+            Some((text,)) => serde_json::from_str(&text).map_err(StoreError::encoding("the stored settings")),
+            None => Ok(Self::default()),
+        }
+    }
+
+    pub fn main_branch(&self, project: &str) -> Option<&str> {
+        self.main_branches.get(project).map(String::as_str)
+    }
+
+    fn to_json(&self) -> Result<String, StoreError> {
+        serde_json::to_string(self).map_err(StoreError::encoding("the settings"))
+    }
+}
+
+impl Store {
+    /// The detection settings in force on this database.
+    pub async fn policy(&self) -> Result<Policy, StoreError> {
+        Ok(Settings::load(&mut self.db.conn().await?).await?.detection)
+    }
+
+    /// Puts this configuration's detection settings and main branches in force on the database.
+    ///
+    /// Says whether they differ from those before; if so, every history is owed a new analysis.
+    pub async fn adopt_settings(&self) -> Result<bool, StoreError> {
+        let projects = self.config.projects.iter();
+        let wanted = Settings {
+            detection: self.config.detection.clone(),
+            main_branches: projects
+                .filter_map(|(name, project)| Some((name.clone(), project.main_branch.clone()?)))
+                .collect(),
+        };
+        let text = wanted.to_json()?;
+        let mut tx = self.db.begin().await?;
+        let stored = Settings::load(&mut tx).await?;
+        if stored.to_json()? == text {
+            return Ok(false);
+        }
+        sql("INSERT INTO settings (name, value) VALUES ('analysis', ?)
+             ON CONFLICT (name) DO UPDATE SET value = excluded.value")
+        .bind(text)
+        .run(&mut tx)
+        .await?;
+        let same_runs = stored.main_branches == wanted.main_branches;
+        owe_everywhere(&mut tx, None, if same_runs { Depth::Replay } else { Depth::Reindex }).await?;
+        tx.commit().await?;
+        Ok(true)
+    }
+}
