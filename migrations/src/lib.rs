@@ -70,11 +70,17 @@ mod tests {
     #[test]
     fn a_table_follows_those_it_refers_to() {
         let names: Vec<&str> = tables(VERSION).iter().map(|table| table.name).collect();
-        let statements = MIGRATIONS.iter().flat_map(|m| m.sql.split("CREATE TABLE ").skip(1));
+        let statements = MIGRATIONS
+            .iter()
+            .flat_map(|m| m.sql.split("CREATE TABLE ").skip(1));
         for (position, statement) in statements.enumerate() {
             for reference in statement.split("REFERENCES ").skip(1) {
                 let target = reference.split([' ', ',', '(', '\n']).next().unwrap();
-                assert!(names[..position].contains(&target), "{} -> {target}", names[position]);
+                assert!(
+                    names[..position].contains(&target),
+                    "{} -> {target}",
+                    names[position]
+                );
             }
         }
     }

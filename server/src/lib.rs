@@ -1,1 +1,10 @@
-//! Continuous performance-regression service for scientific codes.
+//! The Crevasse service: its store, HTTP API, background work, mail and command line.
+
+mod analysis;
+pub mod commands;
+pub mod config;
+mod db;
+pub mod store;
+pub mod worker;
+
+pub use db::{DbError, Location};

@@ -50,7 +50,10 @@ pub(super) async fn save(
     let same: HashMap<u32, &Known> = if replay {
         recognise(&known, found, timeline)
     } else {
-        known.iter().filter_map(|old| Some((old.number?.try_into().ok()?, old))).collect()
+        known
+            .iter()
+            .filter_map(|old| Some((old.number?.try_into().ok()?, old)))
+            .collect()
     };
 
     let mut new_rows = Rows::new("incidents", COLUMNS);
@@ -61,15 +64,25 @@ pub(super) async fn save(
         match old {
             None => new_rows.push(row),
             Some(old) => {
-                let update = sql(format!("UPDATE incidents SET ({COLUMNS}) = ({placeholders}) WHERE id = ?"));
-                row.into_iter().fold(update, |update, value| update.bind(value)).bind(old.id).run(tx).await?;
+                let update = sql(format!(
+                    "UPDATE incidents SET ({COLUMNS}) = ({placeholders}) WHERE id = ?"
+                ));
+                row.into_iter()
+                    .fold(update, |update, value| update.bind(value))
+                    .bind(old.id)
+                    .run(tx)
+                    .await?;
             }
         }
     }
     new_rows.insert(tx).await?;
 
     let kept: Vec<i64> = same.values().map(|old| old.id).collect();
-    let gone: Vec<i64> = known.iter().map(|old| old.id).filter(|id| !kept.contains(id)).collect();
+    let gone: Vec<i64> = known
+        .iter()
+        .map(|old| old.id)
+        .filter(|id| !kept.contains(id))
+        .collect();
     if !gone.is_empty() {
         withdraw(tx, &gone).await?;
     }
@@ -85,11 +98,22 @@ fn recognise<'a>(
 ) -> HashMap<u32, &'a Known> {
     let mut candidates = Vec::new();
     for (position, old) in known.iter().enumerate() {
-        let origin = serde_json::from_str(&old.origin_series).ok().map(|info: SeriesInfo| info.id);
-        for incident in found.values().filter(|new| (new.kind == Kind::Regression) == old.regression) {
+        let origin = serde_json::from_str(&old.origin_series)
+            .ok()
+            .map(|info: SeriesInfo| info.id);
+        for incident in found
+            .values()
+            .filter(|new| (new.kind == Kind::Regression) == old.regression)
+        {
             if let Some(distance @ ..=DRIFT) = timeline.distance(old.run_id, incident.run) {
                 let other_origin = origin != Some(incident.origin.finding.series);
-                candidates.push((distance, other_origin, old.number.is_none(), position, incident.number));
+                candidates.push((
+                    distance,
+                    other_origin,
+                    old.number.is_none(),
+                    position,
+                    incident.number,
+                ));
             }
         }
     }
@@ -121,14 +145,21 @@ fn row(
         })
     };
     let alert_due = !old.is_some_and(|old| old.announced)
-        && due(incident.alerted, old.map(|old| (old.alerted_run_id, old.alert_due)));
+        && due(
+            incident.alerted,
+            old.map(|old| (old.alerted_run_id, old.alert_due)),
+        );
     let recovery_due = incident.alerted.is_some()
         && incident.kind == Kind::Regression
-        && due(incident.recovered, old.map(|old| (old.recovered_run_id, old.recovery_due)));
+        && due(
+            incident.recovered,
+            old.map(|old| (old.recovered_run_id, old.recovery_due)),
+        );
 
     let origin = incident.origin.finding.series;
     let origin_series = series.binary_search_by_key(&origin, |info| info.id);
-    let origin_series = origin_series.map_err(|_| StoreError::NotFound(format!("series {origin}")))?;
+    let origin_series =
+        origin_series.map_err(|_| StoreError::NotFound(format!("series {origin}")))?;
     let unwritable = StoreError::encoding("an incident");
     Ok([
         machine.into(),
@@ -142,8 +173,12 @@ fn row(
         incident.changes.into(),
         incident.tests.into(),
         incident.importance.into(),
-        serde_json::to_string(&incident.origin).map_err(&unwritable)?.into(),
-        serde_json::to_string(&series[origin_series]).map_err(&unwritable)?.into(),
+        serde_json::to_string(&incident.origin)
+            .map_err(&unwritable)?
+            .into(),
+        serde_json::to_string(&series[origin_series])
+            .map_err(&unwritable)?
+            .into(),
         alert_due.into(),
         recovery_due.into(),
     ])
@@ -154,7 +189,9 @@ async fn withdraw(tx: &mut Conn, ids: &[i64]) -> Result<(), StoreError> {
     let delete = sql("DELETE FROM incidents WHERE id IN ? AND NOT announced
          AND NOT EXISTS (SELECT 1 FROM triage WHERE incident_id = incidents.id)");
     delete.bind(ids).run(tx).await?;
-    let keep = sql("UPDATE incidents SET number = NULL, alert_due = FALSE, recovery_due = FALSE WHERE id IN ?");
+    let keep = sql(
+        "UPDATE incidents SET number = NULL, alert_due = FALSE, recovery_due = FALSE WHERE id IN ?",
+    );
     keep.bind(ids).run(tx).await?;
     Ok(())
 }

@@ -24,13 +24,27 @@ pub(crate) enum Depth {
 /// Records that a machine needs analysis.
 pub(crate) async fn owe(tx: &mut Conn, machine: MachineId, depth: Depth) -> Result<(), DbError> {
     let insert = sql("INSERT INTO work (machine_id, depth) VALUES (?, ?)");
-    insert.bind(machine).bind(depth as i64).run(tx).await.map(drop)
+    insert
+        .bind(machine)
+        .bind(depth as i64)
+        .run(tx)
+        .await
+        .map(drop)
 }
 
 /// Records that every machine, of one project or of all, needs analysis.
-pub(crate) async fn owe_everywhere(tx: &mut Conn, project: Option<i64>, depth: Depth) -> Result<(), DbError> {
+pub(crate) async fn owe_everywhere(
+    tx: &mut Conn,
+    project: Option<i64>,
+    depth: Depth,
+) -> Result<(), DbError> {
     let insert = sql("INSERT INTO work (machine_id, depth) SELECT id, ? FROM machines WHERE TRUE");
-    insert.bind(depth as i64).and("project_id = ?", project).run(tx).await.map(drop)
+    insert
+        .bind(depth as i64)
+        .and("project_id = ?", project)
+        .run(tx)
+        .await
+        .map(drop)
 }
 
 impl Store {

@@ -38,10 +38,21 @@ impl Progress {
                 self.suspected.remove(series);
                 self.seen.insert(*series);
             }
-            self.suspected.extend(observation.suspected.into_iter().map(|finding| (finding.series, finding)));
+            self.suspected.extend(
+                observation
+                    .suspected
+                    .into_iter()
+                    .map(|finding| (finding.series, finding)),
+            );
             self.confirmed.extend(observation.confirmed);
-            self.incidents.extend(observation.incidents.into_iter().map(|incident| (incident.number, incident)));
-            self.disturbed.extend(observation.disturbed.then_some(night.run));
+            self.incidents.extend(
+                observation
+                    .incidents
+                    .into_iter()
+                    .map(|incident| (incident.number, incident)),
+            );
+            self.disturbed
+                .extend(observation.disturbed.then_some(night.run));
         }
         self
     }
@@ -55,7 +66,11 @@ pub(super) async fn run(tx: &mut Conn, machine: &Machine, depth: Depth) -> Resul
     let timeline = Timeline::load(tx, machine.id).await?;
     let extend = depth == Depth::Extend && !timeline.has_late_run();
     if !extend || !timeline.nights(false).is_empty() {
-        let resumed = if extend { load_monitor(tx, machine.id).await? } else { None };
+        let resumed = if extend {
+            load_monitor(tx, machine.id).await?
+        } else {
+            None
+        };
         detect(tx, machine, &settings, &timeline, resumed).await?;
     }
     let update = sql("UPDATE runs SET analysed = TRUE WHERE id IN ?");
@@ -73,7 +88,10 @@ async fn detect(
 ) -> Result<(), StoreError> {
     let replay = resumed.is_none();
     if replay {
-        sql("DELETE FROM changes WHERE machine_id = ?").bind(machine.id).run(tx).await?;
+        sql("DELETE FROM changes WHERE machine_id = ?")
+            .bind(machine.id)
+            .run(tx)
+            .await?;
         let calm = sql("UPDATE runs SET disturbed = FALSE WHERE machine_id = ? AND disturbed");
         calm.bind(machine.id).run(tx).await?;
     }
@@ -91,10 +109,13 @@ async fn detect(
     while !nights.is_empty() {
         let catalog = Arc::clone(&catalog);
         // The database works on the next batch while this one is observed.
-        let (observed, next) = tokio::join!(compute(move || progress.observe(&catalog, &nights)), async {
-            rows.insert(tx).await?;
-            load_nights(tx, batches.next().unwrap_or_default()).await
-        });
+        let (observed, next) = tokio::join!(
+            compute(move || progress.observe(&catalog, &nights)),
+            async {
+                rows.insert(tx).await?;
+                load_nights(tx, batches.next().unwrap_or_default()).await
+            }
+        );
         (progress, nights) = (observed?, next?);
         for finding in progress.confirmed.drain(..) {
             rows.push(finding_row(machine.id, &finding, false));
@@ -102,7 +123,9 @@ async fn detect(
     }
 
     let seen: Vec<SeriesId> = progress.seen.into_iter().collect();
-    let outdated = sql("DELETE FROM changes WHERE machine_id = ? AND incident IS NULL AND suspected AND series_id IN ?");
+    let outdated = sql(
+        "DELETE FROM changes WHERE machine_id = ? AND incident IS NULL AND suspected AND series_id IN ?",
+    );
     outdated.bind(machine.id).bind(&seen[..]).run(tx).await?;
     for finding in progress.suspected.values() {
         rows.push(finding_row(machine.id, finding, true));
@@ -110,7 +133,15 @@ async fn detect(
     rows.insert(tx).await?;
     let disturbed = sql("UPDATE runs SET disturbed = TRUE WHERE id IN ?");
     disturbed.bind(&progress.disturbed[..]).run(tx).await?;
-    incidents::save(tx, machine.id, timeline, &series, &progress.incidents, replay).await?;
+    incidents::save(
+        tx,
+        machine.id,
+        timeline,
+        &series,
+        &progress.incidents,
+        replay,
+    )
+    .await?;
     save_monitor(tx, machine.id, progress.monitor).await
 }
 
@@ -140,7 +171,10 @@ async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, St
         Night {
             run: entry.id,
             time: time::local(entry.at, entry.utc_offset),
-            values: of_run.take_while(|point| point.0 == entry.id).map(|point| (point.1, point.2)).collect(),
+            values: of_run
+                .take_while(|point| point.0 == entry.id)
+                .map(|point| (point.1, point.2))
+                .collect(),
         }
     };
     Ok(entries.iter().map(night).collect())
@@ -149,16 +183,27 @@ async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, St
 /// The saved monitor, unless there is none that this release can read.
 async fn load_monitor(tx: &mut Conn, machine: MachineId) -> Result<Option<Monitor>, StoreError> {
     let query = sql("SELECT state FROM monitors WHERE machine_id = ? AND version = ?");
-    let Some((state,)) = query.bind(machine).bind(Monitor::VERSION).optional::<(Vec<u8>,)>(tx).await? else {
+    let Some((state,)) = query
+        .bind(machine)
+        .bind(Monitor::VERSION)
+        .optional::<(Vec<u8>,)>(tx)
+        .await?
+    else {
         return Ok(None);
     };
     compute(move || postcard::from_bytes(&state).ok()).await
 }
 
-async fn save_monitor(tx: &mut Conn, machine: MachineId, monitor: Monitor) -> Result<(), StoreError> {
+async fn save_monitor(
+    tx: &mut Conn,
+    machine: MachineId,
+    monitor: Monitor,
+) -> Result<(), StoreError> {
     let state = compute(move || postcard::to_stdvec(&monitor)).await?;
-    sql("INSERT INTO monitors (machine_id, version, state) VALUES (?, ?, ?)
-         ON CONFLICT (machine_id) DO UPDATE SET version = excluded.version, state = excluded.state")
+    sql(
+        "INSERT INTO monitors (machine_id, version, state) VALUES (?, ?, ?)
+         ON CONFLICT (machine_id) DO UPDATE SET version = excluded.version, state = excluded.state",
+    )
     .bind(machine)
     .bind(Monitor::VERSION)
     .bind(state.map_err(StoreError::encoding("the state of detection"))?)

@@ -37,25 +37,40 @@ impl Timeline {
         // Ties go by the runs' own ids, so that the order of arrival decides nothing.
         entries.sort_by(|a, b| (a.at, &a.uid).cmp(&(b.at, &b.uid)));
         Ok(Self {
-            positions: entries.iter().enumerate().map(|(at, entry)| (entry.id, at)).collect(),
-            first_news: entries.iter().position(|entry| entry.counts && entry.live && !entry.analysed),
+            positions: entries
+                .iter()
+                .enumerate()
+                .map(|(at, entry)| (entry.id, at))
+                .collect(),
+            first_news: entries
+                .iter()
+                .position(|entry| entry.counts && entry.live && !entry.analysed),
             entries,
         })
     }
 
     /// The runs for detection to take: all of them for a replay, else the new ones.
     pub fn nights(&self, replay: bool) -> Vec<&Entry> {
-        self.entries.iter().filter(|entry| entry.counts && (replay || !entry.analysed)).collect()
+        self.entries
+            .iter()
+            .filter(|entry| entry.counts && (replay || !entry.analysed))
+            .collect()
     }
 
     /// Whether a new run belongs before one that detection has taken already.
     pub fn has_late_run(&self) -> bool {
         let counted = self.entries.iter().filter(|entry| entry.counts);
-        counted.skip_while(|entry| entry.analysed).any(|entry| entry.analysed)
+        counted
+            .skip_while(|entry| entry.analysed)
+            .any(|entry| entry.analysed)
     }
 
     pub fn unanalysed(&self) -> Vec<RunKey> {
-        self.entries.iter().filter(|entry| !entry.analysed).map(|entry| entry.id).collect()
+        self.entries
+            .iter()
+            .filter(|entry| !entry.analysed)
+            .map(|entry| entry.id)
+            .collect()
     }
 
     /// Whether what this run confirms should be announced.

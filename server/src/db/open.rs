@@ -45,7 +45,9 @@ impl Location {
 
     /// The folder for this user's Crevasse data.
     pub fn data_folder() -> Result<PathBuf, DbError> {
-        Ok(dirs::data_dir().ok_or(DbError::NoDataFolder)?.join("crevasse"))
+        Ok(dirs::data_dir()
+            .ok_or(DbError::NoDataFolder)?
+            .join("crevasse"))
     }
 
     /// The SQLite file used when no database is named.
@@ -88,7 +90,10 @@ impl Db {
 }
 
 async fn open_postgres(options: &PgConnectOptions, version: i64) -> Result<Db, DbError> {
-    let options = options.clone().application_name("crevasse").disable_statement_logging();
+    let options = options
+        .clone()
+        .application_name("crevasse")
+        .disable_statement_logging();
     // A pool would retry a refused connection in silence and then report only a time-out.
     let mut conn = tokio::time::timeout(ACQUIRE, options.connect())
         .await
@@ -126,7 +131,9 @@ async fn open_sqlite(path: &Path, version: i64) -> Result<Db, DbError> {
 
 /// Keeps two processes from migrating one new file at once; sqlx does so only on Postgres.
 async fn lock_beside(path: &Path) -> Result<File, DbError> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let folder = path
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty());
     let folder = folder.unwrap_or(Path::new("."));
     let file = fs::create_dir_all(folder).and_then(|()| File::open(folder));
     let file = file.map_err(|cause| DbError::File {
@@ -150,10 +157,18 @@ impl MigrationSource<'static> for Embedded {
 }
 
 async fn migrator(db: &Db, version: i64) -> Result<Migrator, DbError> {
-    let steps = crevasse_migrations::MIGRATIONS.iter().filter(|step| step.version <= version);
+    let steps = crevasse_migrations::MIGRATIONS
+        .iter()
+        .filter(|step| step.version <= version);
     let steps = steps.map(|step| {
         let text = db.schema_text(step.sql).into();
-        Migration::new(step.version, step.name.into(), MigrationType::Simple, text, false)
+        Migration::new(
+            step.version,
+            step.name.into(),
+            MigrationType::Simple,
+            text,
+            false,
+        )
     });
     Ok(Migrator::new(Embedded(steps.collect())).await?)
 }

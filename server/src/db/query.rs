@@ -7,7 +7,10 @@ use sqlx::{Executor, FromRow};
 use super::{Conn, DbError, Driver, Value, dialect};
 
 /// What a row can be read as: a tuple, or a struct that derives [`FromRow`].
-pub(crate) trait Record: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send {}
+pub(crate) trait Record:
+    for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send
+{
+}
 
 impl<T: for<'r> FromRow<'r, PgRow> + for<'r> FromRow<'r, SqliteRow> + Send> Record for T {}
 
@@ -55,11 +58,15 @@ impl<'a> Query<'a> {
         Ok(match conn.driver() {
             Driver::Postgres(conn) => {
                 let (text, arguments) = dialect::for_postgres(&self.text, &self.values)?;
-                conn.execute((&*text, Some(arguments))).await?.rows_affected()
+                conn.execute((&*text, Some(arguments)))
+                    .await?
+                    .rows_affected()
             }
             Driver::Sqlite(conn) => {
                 let (text, arguments) = dialect::for_sqlite(&self.text, &self.values)?;
-                conn.execute((&*text, Some(arguments))).await?.rows_affected()
+                conn.execute((&*text, Some(arguments)))
+                    .await?
+                    .rows_affected()
             }
         })
     }
@@ -88,7 +95,12 @@ impl<'a> Query<'a> {
     where
         (T,): Record,
     {
-        Ok(self.all(conn).await?.into_iter().map(|(cell,)| cell).collect())
+        Ok(self
+            .all(conn)
+            .await?
+            .into_iter()
+            .map(|(cell,)| cell)
+            .collect())
     }
 
     // Not generic, so that the drivers' machinery is compiled once rather than for each record.

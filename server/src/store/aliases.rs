@@ -65,13 +65,32 @@ pub struct Alias {
 const COLUMNS: &str = "id, kind, old_name, new_name, author, at";
 
 fn alias((id, kind, from, to, author, at): (i64, String, String, String, String, i64)) -> Alias {
-    let kind = if kind == AliasKind::Test.as_str() { AliasKind::Test } else { AliasKind::Metric };
-    Alias { id, kind, from, to, author, at: time::utc(at) }
+    let kind = if kind == AliasKind::Test.as_str() {
+        AliasKind::Test
+    } else {
+        AliasKind::Metric
+    };
+    Alias {
+        id,
+        kind,
+        from,
+        to,
+        author,
+        at: time::utc(at),
+    }
 }
 
 async fn of_project(conn: &mut Conn, project: i64) -> Result<Vec<Alias>, DbError> {
-    let query = sql(format!("SELECT {COLUMNS} FROM aliases WHERE project_id = ? ORDER BY id"));
-    Ok(query.bind(project).all(conn).await?.into_iter().map(alias).collect())
+    let query = sql(format!(
+        "SELECT {COLUMNS} FROM aliases WHERE project_id = ? ORDER BY id"
+    ));
+    Ok(query
+        .bind(project)
+        .all(conn)
+        .await?
+        .into_iter()
+        .map(alias)
+        .collect())
 }
 
 /// A project's aliases, ready to apply.
@@ -111,7 +130,12 @@ fn newest<'a>(renames: &'a HashMap<String, String>, name: &'a str) -> &'a str {
 
 impl Store {
     /// Records a rename. The histories are joined by the next analysis; runs stay as they were sent.
-    pub async fn add_alias(&self, project: &Project, new: &NewAlias, author: &str) -> Result<Alias, StoreError> {
+    pub async fn add_alias(
+        &self,
+        project: &Project,
+        new: &NewAlias,
+        author: &str,
+    ) -> Result<Alias, StoreError> {
         let (from, to) = match new.kind {
             AliasKind::Test => (&*new.from, &*new.to),
             AliasKind::Metric => (new.from.trim_end_matches(':'), new.to.trim_end_matches(':')),
@@ -122,16 +146,28 @@ impl Store {
         let mut tx = self.db.begin().await?;
         lock_project(&mut tx, &project.name).await?;
         let renames = Renames::load(&mut tx, project.id).await?;
-        let known = if new.kind == AliasKind::Test { &renames.tests } else { &renames.metrics };
+        let known = if new.kind == AliasKind::Test {
+            &renames.tests
+        } else {
+            &renames.metrics
+        };
         if let Some(other) = known.get(from) {
-            return Err(StoreError::invalid("from", format!("`{from}` is already an alias of `{other}`")));
+            return Err(StoreError::invalid(
+                "from",
+                format!("`{from}` is already an alias of `{other}`"),
+            ));
         }
         if newest(known, to) == from {
-            return Err(StoreError::invalid("to", format!("`{to}` leads back to `{from}`")));
+            return Err(StoreError::invalid(
+                "to",
+                format!("`{to}` leads back to `{from}`"),
+            ));
         }
         check_joinable(&mut tx, project, new.kind, from, newest(known, to)).await?;
-        let insert = sql("INSERT INTO aliases (project_id, kind, old_name, new_name, author, at)
-             VALUES (?, ?, ?, ?, ?, ?) RETURNING")
+        let insert = sql(
+            "INSERT INTO aliases (project_id, kind, old_name, new_name, author, at)
+             VALUES (?, ?, ?, ?, ?, ?) RETURNING",
+        )
         .push(COLUMNS)
         .bind(project.id)
         .bind(new.kind.as_str())
@@ -176,18 +212,27 @@ async fn check_joinable(
     to: &str,
 ) -> Result<(), StoreError> {
     let renamed = kind.as_str();
-    let kept = if kind == AliasKind::Test { "metric" } else { "test" };
+    let kept = if kind == AliasKind::Test {
+        "metric"
+    } else {
+        "test"
+    };
     let query = sql(format!(
         "SELECT DISTINCT a.unit, b.unit FROM series a JOIN machines m ON m.id = a.machine_id
          LEFT JOIN series b ON b.machine_id = a.machine_id AND b.{kept} = a.{kept} AND b.{renamed} = ?
          WHERE m.project_id = ? AND a.{renamed} = ?"
     ));
-    let units: Vec<(String, Option<String>)> = query.bind(to).bind(project.id).bind(from).all(tx).await?;
+    let units: Vec<(String, Option<String>)> =
+        query.bind(to).bind(project.id).bind(from).all(tx).await?;
     if units.is_empty() {
-        return Err(StoreError::invalid("from", format!("project `{}` has no {renamed} `{from}`", project.name)));
+        return Err(StoreError::invalid(
+            "from",
+            format!("project `{}` has no {renamed} `{from}`", project.name),
+        ));
     }
     for (old, new) in &units {
-        unit::factor(old, new.as_ref().unwrap_or(old)).map_err(|mismatch| StoreError::invalid("to", mismatch))?;
+        unit::factor(old, new.as_ref().unwrap_or(old))
+            .map_err(|mismatch| StoreError::invalid("to", mismatch))?;
     }
     Ok(())
 }

@@ -42,7 +42,14 @@ const COLUMNS: &str = "id, day, machine, note, author, at";
 fn annotation(
     (id, day, machine, note, author, at): (i64, String, Option<String>, String, String, i64),
 ) -> Result<Annotation, StoreError> {
-    Ok(Annotation { id, date: time::day(&day)?, machine, note, author, at: time::utc(at) })
+    Ok(Annotation {
+        id,
+        date: time::day(&day)?,
+        machine,
+        note,
+        author,
+        at: time::utc(at),
+    })
 }
 
 impl Store {
@@ -55,9 +62,14 @@ impl Store {
     ) -> Result<Annotation, StoreError> {
         check_name("note", &new.note)?;
         check_name("author", author)?;
-        new.machine.as_deref().map(|machine| check_name("machine", machine)).transpose()?;
-        let insert = sql("INSERT INTO annotations (project_id, day, machine, note, author, at)
-             VALUES (?, ?, ?, ?, ?, ?) RETURNING")
+        new.machine
+            .as_deref()
+            .map(|machine| check_name("machine", machine))
+            .transpose()?;
+        let insert = sql(
+            "INSERT INTO annotations (project_id, day, machine, note, author, at)
+             VALUES (?, ?, ?, ?, ?, ?) RETURNING",
+        )
         .push(COLUMNS)
         .bind(project.id)
         .bind(time::day_text("date", new.date)?)
@@ -69,18 +81,34 @@ impl Store {
     }
 
     /// A project's annotations by date: all of them, or those that concern one machine.
-    pub async fn annotations(&self, project: &Project, machine: Option<&str>) -> Result<Vec<Annotation>, StoreError> {
-        let query = sql(format!("SELECT {COLUMNS} FROM annotations WHERE project_id = ?"))
-            .bind(project.id)
-            .and("(machine IS NULL OR machine = ?)", machine)
-            .push("ORDER BY day, id");
-        query.all(&mut self.db.conn().await?).await?.into_iter().map(annotation).collect()
+    pub async fn annotations(
+        &self,
+        project: &Project,
+        machine: Option<&str>,
+    ) -> Result<Vec<Annotation>, StoreError> {
+        let query = sql(format!(
+            "SELECT {COLUMNS} FROM annotations WHERE project_id = ?"
+        ))
+        .bind(project.id)
+        .and("(machine IS NULL OR machine = ?)", machine)
+        .push("ORDER BY day, id");
+        query
+            .all(&mut self.db.conn().await?)
+            .await?
+            .into_iter()
+            .map(annotation)
+            .collect()
     }
 
     /// Removes one of a project's annotations.
     pub async fn remove_annotation(&self, project: &Project, id: i64) -> Result<(), StoreError> {
         let delete = sql("DELETE FROM annotations WHERE project_id = ? AND id = ?");
-        match delete.bind(project.id).bind(id).run(&mut self.db.conn().await?).await? {
+        match delete
+            .bind(project.id)
+            .bind(id)
+            .run(&mut self.db.conn().await?)
+            .await?
+        {
             0 => Err(StoreError::NotFound(format!("annotation {id}"))),
             _ => Ok(()),
         }

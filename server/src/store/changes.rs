@@ -66,7 +66,11 @@ pub(crate) const FINDING_COLUMNS: &str = "machine_id, series_id, previous_run_id
     confirmed_run_id, suspected, regression, level_before, level_after, ratio, ci_low, ci_high,
     notable, incident";
 
-pub(crate) fn finding_row(machine: MachineId, finding: &Finding, suspected: bool) -> [Value<'static>; 14] {
+pub(crate) fn finding_row(
+    machine: MachineId,
+    finding: &Finding,
+    suspected: bool,
+) -> [Value<'static>; 14] {
     [
         machine.into(),
         finding.series.into(),
@@ -86,7 +90,11 @@ pub(crate) fn finding_row(machine: MachineId, finding: &Finding, suspected: bool
 }
 
 pub(super) fn kind(regression: bool) -> Kind {
-    if regression { Kind::Regression } else { Kind::Improvement }
+    if regression {
+        Kind::Regression
+    } else {
+        Kind::Improvement
+    }
 }
 
 #[derive(FromRow)]
@@ -180,13 +188,18 @@ impl Store {
     pub async fn resize(&self, changes: &mut [ChangeRecord]) -> Result<(), StoreError> {
         let policy = self.policy().await?;
         let mut sizes = HashMap::new();
-        for record in changes.iter_mut().filter(|record| record.incident.is_some()) {
+        for record in changes
+            .iter_mut()
+            .filter(|record| record.incident.is_some())
+        {
             let of_series = match sizes.entry(record.series.info.id) {
                 Entry::Occupied(entry) => entry.into_mut(),
                 Entry::Vacant(entry) => {
                     let history = self.history(&record.series).await?;
                     let changes = analyze(&history, &policy.settings(&history.info)).changes;
-                    let by_run = changes.into_iter().map(|change| (history.points[change.index].run, change));
+                    let by_run = changes
+                        .into_iter()
+                        .map(|change| (history.points[change.index].run, change));
                     entry.insert(by_run.collect::<HashMap<_, _>>())
                 }
             };

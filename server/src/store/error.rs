@@ -77,7 +77,10 @@ pub(crate) fn check_note(field: &str, note: &str) -> Result<(), StoreError> {
 
 fn check_text(field: &str, text: &str, most: usize) -> Result<(), StoreError> {
     if text.len() > most {
-        Err(StoreError::invalid(field, format!("is longer than {most} bytes")))
+        Err(StoreError::invalid(
+            field,
+            format!("is longer than {most} bytes"),
+        ))
     } else if text.contains('\0') {
         Err(StoreError::invalid(field, "holds a NUL character"))
     } else {

@@ -138,7 +138,9 @@ impl TryFrom<IncidentRow> for IncidentRecord {
             run: RunRef::new(row.run_id, row.at, row.utc_offset),
             confirmed: RunRef::new(row.confirmed_run_id, row.confirmed_at, row.confirmed_offset),
             alerted: row.alerted_run_id,
-            recovered: row.recovered_run_id.map(|key| RunRef::new(key, row.recovered_at, row.recovered_offset)),
+            recovered: row
+                .recovered_run_id
+                .map(|key| RunRef::new(key, row.recovered_at, row.recovered_offset)),
             changes: row.changes,
             tests: row.tests,
             importance: row.importance,
@@ -164,9 +166,20 @@ impl Store {
         let query = sql(INCIDENTS)
             .push("WHERE i.machine_id IN ?")
             .bind(machines)
-            .push(if filter.with_withdrawn { "" } else { "AND i.number IS NOT NULL" })
-            .push(if filter.due_only { "AND (i.alert_due OR i.recovery_due)" } else { "" })
-            .and("i.regression = ?", filter.kind.map(|kind| kind == Kind::Regression))
+            .push(if filter.with_withdrawn {
+                ""
+            } else {
+                "AND i.number IS NOT NULL"
+            })
+            .push(if filter.due_only {
+                "AND (i.alert_due OR i.recovery_due)"
+            } else {
+                ""
+            })
+            .and(
+                "i.regression = ?",
+                filter.kind.map(|kind| kind == Kind::Regression),
+            )
             .and("i.status = ?", filter.status.map(Status::as_str))
             .and("(i.alerted_run_id IS NOT NULL) = ?", filter.alerted)
             .and("(i.recovered_run_id IS NOT NULL) = ?", filter.recovered)

@@ -37,7 +37,10 @@ impl Index {
         let series = series_of_machine(tx, machine, "").await?;
         let mut positions: HashMap<String, HashMap<String, usize>> = HashMap::new();
         for (position, info) in series.iter().enumerate() {
-            positions.entry(info.test.clone()).or_default().insert(info.metric.clone(), position);
+            positions
+                .entry(info.test.clone())
+                .or_default()
+                .insert(info.metric.clone(), position);
         }
         Ok(Self {
             machine,
@@ -50,8 +53,17 @@ impl Index {
     }
 
     /// Adds a run, unless one of its units cannot be converted to that of its series.
-    pub fn add_or_refuse<'a>(&mut self, run: &'a Run, renames: &'a Renames) -> Result<Indexed<'a>, StoreError> {
-        for (r, result) in run.results.iter().enumerate().filter(|(_, result)| result.passed) {
+    pub fn add_or_refuse<'a>(
+        &mut self,
+        run: &'a Run,
+        renames: &'a Renames,
+    ) -> Result<Indexed<'a>, StoreError> {
+        for (r, result) in run
+            .results
+            .iter()
+            .enumerate()
+            .filter(|(_, result)| result.passed)
+        {
             let Some(metrics) = self.positions.get(renames.test(&result.test)) else {
                 continue;
             };
@@ -59,12 +71,16 @@ impl Index {
                 let Some(&position) = metrics.get(renames.metric(&measurement.metric)) else {
                     continue;
                 };
-                if let Err(mismatch) = unit::factor(&measurement.unit, &self.series[position].unit) {
+                if let Err(mismatch) = unit::factor(&measurement.unit, &self.series[position].unit)
+                {
                     let cause = format!(
                         "`{}` of test `{}` cannot continue its history: {mismatch}",
                         measurement.metric, result.test
                     );
-                    return Err(StoreError::invalid(format!("results[{r}].measurements[{m}].unit"), cause));
+                    return Err(StoreError::invalid(
+                        format!("results[{r}].measurements[{m}].unit"),
+                        cause,
+                    ));
                 }
             }
         }
@@ -94,7 +110,10 @@ impl Index {
                     self.open_series(test, metric, &measurement.unit)
                 });
                 let factor = unit::factor(&measurement.unit, &self.series[position].unit);
-                let value = measurement.value().zip(factor.ok()).map(|(value, factor)| value * factor);
+                let value = measurement
+                    .value()
+                    .zip(factor.ok())
+                    .map(|(value, factor)| value * factor);
                 if let Some(value) = value.filter(|value| value.is_finite()) {
                     points.push((position, value));
                     self.learn(position, measurement, renames);
@@ -123,7 +142,10 @@ impl Index {
     /// Takes over a parent or direction that the measurement states.
     fn learn(&mut self, position: usize, measurement: &Measurement, renames: &Renames) {
         let info = &mut self.series[position];
-        let parent = measurement.parent.as_deref().map(|parent| renames.metric(parent));
+        let parent = measurement
+            .parent
+            .as_deref()
+            .map(|parent| renames.metric(parent));
         let moved = parent.is_some() && parent != info.parent.as_deref();
         let turned = measurement.direction.is_some() && measurement.direction != info.direction;
         if moved {
@@ -139,14 +161,23 @@ impl Index {
     }
 
     /// Writes the new series and these runs. Says whether a stored series changed its direction.
-    pub async fn write(&mut self, tx: &mut Conn, runs: &[(RunKey, &Indexed<'_>)]) -> Result<bool, StoreError> {
+    pub async fn write(
+        &mut self,
+        tx: &mut Conn,
+        runs: &[(RunKey, &Indexed<'_>)],
+    ) -> Result<bool, StoreError> {
         self.write_series(tx).await?;
         let mut results = Rows::new("results", "run_id, test, passed, failure");
         let mut points = Rows::new("points", "run_id, series_id, value");
         for &(key, indexed) in runs {
             for (&test, result) in &indexed.results {
                 let failure = result.failure.as_ref().map(|failure| failure.kind.label());
-                results.push([key.into(), test.into(), result.passed.into(), failure.into()]);
+                results.push([
+                    key.into(),
+                    test.into(),
+                    result.passed.into(),
+                    failure.into(),
+                ]);
             }
             for &(position, value) in &indexed.points {
                 points.push([key.into(), self.series[position].id.into(), value.into()]);
@@ -158,19 +189,39 @@ impl Index {
     }
 
     async fn write_series(&mut self, tx: &mut Conn) -> Result<(), StoreError> {
-        let higher = |info: &SeriesInfo| Value::from(info.direction.map(|d| d == Direction::Higher));
+        let higher =
+            |info: &SeriesInfo| Value::from(info.direction.map(|d| d == Direction::Higher));
         for position in std::mem::take(&mut self.altered) {
             let info = &self.series[position];
             let update = sql("UPDATE series SET parent = ?, higher_is_better = ? WHERE id = ?");
-            update.bind(info.parent.as_ref()).bind(higher(info)).bind(info.id).run(tx).await?;
+            update
+                .bind(info.parent.as_ref())
+                .bind(higher(info))
+                .bind(info.id)
+                .run(tx)
+                .await?;
         }
         if self.stored == self.series.len() {
             return Ok(());
         }
-        let mut rows = Rows::new("series", "machine_id, test, metric, unit, higher_is_better, parent");
+        let mut rows = Rows::new(
+            "series",
+            "machine_id, test, metric, unit, higher_is_better, parent",
+        );
         for info in &self.series[self.stored..] {
-            let (test, metric, unit) = ((&info.test).into(), (&info.metric).into(), (&info.unit).into());
-            rows.push([self.machine.into(), test, metric, unit, higher(info), info.parent.as_ref().into()]);
+            let (test, metric, unit) = (
+                (&info.test).into(),
+                (&info.metric).into(),
+                (&info.unit).into(),
+            );
+            rows.push([
+                self.machine.into(),
+                test,
+                metric,
+                unit,
+                higher(info),
+                info.parent.as_ref().into(),
+            ]);
         }
         rows.insert(tx).await?;
         // Ids are handed out in the order of insertion, and nobody else adds to this machine.
@@ -188,19 +239,36 @@ impl Index {
 /// Makes a machine's series, points and outcomes anew from its runs, as after a new alias.
 ///
 /// A series that still has points keeps its number, and so its links.
-pub(crate) async fn reindex(tx: &mut Conn, machine: &Machine, settings: &Settings) -> Result<(), StoreError> {
+pub(crate) async fn reindex(
+    tx: &mut Conn,
+    machine: &Machine,
+    settings: &Settings,
+) -> Result<(), StoreError> {
     lock_project(tx, &machine.project).await?;
     let renames = Renames::load(tx, machine.project_id).await?;
     let mut index = Index::load(tx, machine.id).await?;
     let mut used = BTreeSet::new();
     let keys = sql("SELECT id FROM runs WHERE machine_id = ? ORDER BY at, id").bind(machine.id);
     for key in keys.column::<RunKey>(tx).await? {
-        sql("DELETE FROM points WHERE run_id = ?").bind(key).run(tx).await?;
-        sql("DELETE FROM results WHERE run_id = ?").bind(key).run(tx).await?;
+        sql("DELETE FROM points WHERE run_id = ?")
+            .bind(key)
+            .run(tx)
+            .await?;
+        sql("DELETE FROM results WHERE run_id = ?")
+            .bind(key)
+            .run(tx)
+            .await?;
         let document = sql("SELECT body FROM documents WHERE run_id = ?").bind(key);
         let run = read_document(&document.one::<(Vec<u8>,)>(tx).await?.0)?;
-        let main = on_main_branch(run.branch.as_deref(), settings.main_branch(&machine.project));
-        sql("UPDATE runs SET main = ? WHERE id = ?").bind(main).bind(key).run(tx).await?;
+        let main = on_main_branch(
+            run.branch.as_deref(),
+            settings.main_branch(&machine.project),
+        );
+        sql("UPDATE runs SET main = ? WHERE id = ?")
+            .bind(main)
+            .bind(key)
+            .run(tx)
+            .await?;
         if main {
             let indexed = index.add(&run, &renames);
             used.extend(indexed.points.iter().map(|(position, _)| *position));
@@ -208,7 +276,13 @@ pub(crate) async fn reindex(tx: &mut Conn, machine: &Machine, settings: &Setting
         }
     }
     let series = index.series.iter().enumerate();
-    let unused: Vec<SeriesId> = series.filter(|(at, _)| !used.contains(at)).map(|(_, info)| info.id).collect();
-    sql("DELETE FROM series WHERE id IN ?").bind(&unused[..]).run(tx).await?;
+    let unused: Vec<SeriesId> = series
+        .filter(|(at, _)| !used.contains(at))
+        .map(|(_, info)| info.id)
+        .collect();
+    sql("DELETE FROM series WHERE id IN ?")
+        .bind(&unused[..])
+        .run(tx)
+        .await?;
     Ok(())
 }

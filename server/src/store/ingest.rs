@@ -52,7 +52,12 @@ struct Accepted<'a> {
 
 impl Store {
     /// Stores one run, and returns only once it is committed.
-    pub async fn add_run(&self, project: &str, run: Run, arrival: Arrival) -> Result<Stored, StoreError> {
+    pub async fn add_run(
+        &self,
+        project: &str,
+        run: Run,
+        arrival: Arrival,
+    ) -> Result<Stored, StoreError> {
         let outcome = self.add_runs(project, vec![run], arrival).await?.pop();
         outcome.unwrap_or_else(|| Err(StoreError::NotFound("run to store".into())))
     }
@@ -74,7 +79,9 @@ impl Store {
         }
         .into_iter();
         let each = prepared.into_iter();
-        Ok(each.filter_map(|run| run.map_or_else(|refusal| Some(Err(refusal)), |_| outcomes.next())).collect())
+        Ok(each
+            .filter_map(|run| run.map_or_else(|refusal| Some(Err(refusal)), |_| outcomes.next()))
+            .collect())
     }
 
     async fn insert(
@@ -98,12 +105,17 @@ impl Store {
             let run = &prepared.run;
             if let Some((_, digest)) = known.get(&run.id) {
                 let same = *digest == prepared.digest;
-                created.push(same.then_some(false).ok_or_else(|| StoreError::Conflict(run.id.clone())));
+                created.push(
+                    same.then_some(false)
+                        .ok_or_else(|| StoreError::Conflict(run.id.clone())),
+                );
                 continue;
             }
             let machine = match machines.entry(&run.machine) {
                 Entry::Occupied(entry) => *entry.get(),
-                Entry::Vacant(entry) => *entry.insert(ensure_machine(&mut tx, project_id, &run.machine).await?),
+                Entry::Vacant(entry) => {
+                    *entry.insert(ensure_machine(&mut tx, project_id, &run.machine).await?)
+                }
             };
             let index = match indexes.entry(machine) {
                 Entry::Occupied(entry) => entry.into_mut(),
@@ -113,7 +125,11 @@ impl Store {
             match main.then(|| index.add_or_refuse(run, &renames)).transpose() {
                 Ok(indexed) => {
                     known.insert(run.id.clone(), (0, prepared.digest.clone()));
-                    accepted.push(Accepted { prepared, machine, indexed });
+                    accepted.push(Accepted {
+                        prepared,
+                        machine,
+                        indexed,
+                    });
                     created.push(Ok(true));
                 }
                 Err(refusal) => created.push(Err(refusal)),
@@ -131,17 +147,35 @@ impl Store {
         }
         documents.insert(&mut tx).await?;
         for (&machine, index) in &mut indexes {
-            let of_machine: Vec<_> = accepted.iter().filter(|run| run.machine == machine).collect();
-            let indexed = of_machine.iter().filter_map(|run| Some((key_of(&run.prepared.run.id), run.indexed.as_ref()?)));
+            let of_machine: Vec<_> = accepted
+                .iter()
+                .filter(|run| run.machine == machine)
+                .collect();
+            let indexed = of_machine
+                .iter()
+                .filter_map(|run| Some((key_of(&run.prepared.run.id), run.indexed.as_ref()?)));
             let reoriented = index.write(&mut tx, &indexed.collect::<Vec<_>>()).await?;
             if !of_machine.is_empty() {
-                owe(&mut tx, machine, if reoriented { Depth::Replay } else { Depth::Extend }).await?;
+                owe(
+                    &mut tx,
+                    machine,
+                    if reoriented {
+                        Depth::Replay
+                    } else {
+                        Depth::Extend
+                    },
+                )
+                .await?;
             }
         }
         tx.commit().await?;
 
         let stored = |(id, created): (&str, Result<bool, StoreError>)| {
-            created.map(|created| Stored { key: key_of(id), id: id.to_owned(), created })
+            created.map(|created| Stored {
+                key: key_of(id),
+                id: id.to_owned(),
+                created,
+            })
         };
         Ok(ids.iter().copied().zip(created).map(stored).collect())
     }
@@ -151,7 +185,8 @@ fn prepare(mut run: Run) -> Result<Prepared, StoreError> {
     // Not part of the content: a run is the same whether it names its project or its token does.
     run.project = None;
     run.normalize();
-    run.validate().map_err(|invalid| StoreError::invalid(invalid.field, invalid.cause))?;
+    run.validate()
+        .map_err(|invalid| StoreError::invalid(invalid.field, invalid.cause))?;
     let json = serde_json::to_vec(&run).map_err(StoreError::encoding("a run"))?;
     Ok(Prepared {
         digest: Sha256::digest(&json).to_vec(),
@@ -174,7 +209,10 @@ async fn stored_runs(
 ) -> Result<HashMap<String, (RunKey, Vec<u8>)>, StoreError> {
     let query = sql("SELECT uid, id, digest FROM runs WHERE project_id = ? AND uid IN ?");
     let rows: Vec<(String, RunKey, Vec<u8>)> = query.bind(project).bind(ids).all(tx).await?;
-    Ok(rows.into_iter().map(|(id, key, digest)| (id, (key, digest))).collect())
+    Ok(rows
+        .into_iter()
+        .map(|(id, key, digest)| (id, (key, digest)))
+        .collect())
 }
 
 async fn insert_runs(
@@ -190,7 +228,12 @@ async fn insert_runs(
     );
     let (now, live) = (time::now(), arrival == Arrival::Live);
     let unwritable = StoreError::encoding("a run");
-    for Accepted { prepared, machine, indexed } in runs {
+    for Accepted {
+        prepared,
+        machine,
+        indexed,
+    } in runs
+    {
         let run = &prepared.run;
         let passed = || run.results.iter().filter(|result| result.passed);
         let count = |n: usize| Value::from(n as i64);
@@ -205,8 +248,12 @@ async fn insert_runs(
             run.suite.as_ref().into(),
             run.branch.as_ref().into(),
             indexed.is_some().into(),
-            serde_json::to_string(&run.revisions).map_err(&unwritable)?.into(),
-            serde_json::to_string(&run.environment).map_err(&unwritable)?.into(),
+            serde_json::to_string(&run.revisions)
+                .map_err(&unwritable)?
+                .into(),
+            serde_json::to_string(&run.environment)
+                .map_err(&unwritable)?
+                .into(),
             count(passed().count()),
             count(run.results.len() - passed().count()),
             count(passed().map(|result| result.measurements.len()).sum()),

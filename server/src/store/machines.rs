@@ -80,13 +80,19 @@ impl Store {
 
 impl Machine {
     pub(crate) async fn load(conn: &mut Conn, id: MachineId) -> Result<Self, StoreError> {
-        let found = sql(MACHINES).push("WHERE m.id = ?").bind(id).optional(conn).await?;
+        let found = sql(MACHINES)
+            .push("WHERE m.id = ?")
+            .bind(id)
+            .optional(conn)
+            .await?;
         found.ok_or_else(|| StoreError::NotFound(format!("machine {id}")))
     }
 
     /// Takes the lock under which a machine is analysed and reported on; says whether it did.
     pub(crate) async fn lock(tx: &mut Conn, id: MachineId, lock: Lock) -> Result<bool, DbError> {
-        let query = sql("SELECT id FROM machines WHERE id = ?").bind(id).push(tx.lock(lock));
+        let query = sql("SELECT id FROM machines WHERE id = ?")
+            .bind(id)
+            .push(tx.lock(lock));
         Ok(query.optional::<(i64,)>(tx).await?.is_some())
     }
 }
@@ -95,7 +101,11 @@ impl Machine {
 pub(super) async fn lock_project(tx: &mut Conn, name: &str) -> Result<i64, StoreError> {
     check_name("project", name)?;
     let lock = tx.lock(Lock::Wait);
-    let select = || sql("SELECT id FROM projects WHERE name = ?").bind(name).push(lock);
+    let select = || {
+        sql("SELECT id FROM projects WHERE name = ?")
+            .bind(name)
+            .push(lock)
+    };
     if let Some((id,)) = select().optional(tx).await? {
         return Ok(id);
     }
@@ -105,7 +115,11 @@ pub(super) async fn lock_project(tx: &mut Conn, name: &str) -> Result<i64, Store
 }
 
 /// The machine's number, made if it is new. Needs the project's lock.
-pub(super) async fn ensure_machine(tx: &mut Conn, project: i64, name: &str) -> Result<MachineId, DbError> {
+pub(super) async fn ensure_machine(
+    tx: &mut Conn,
+    project: i64,
+    name: &str,
+) -> Result<MachineId, DbError> {
     let select = sql("SELECT id FROM machines WHERE project_id = ? AND name = ?");
     if let Some((id,)) = select.bind(project).bind(name).optional(tx).await? {
         return Ok(id);

@@ -6,6 +6,7 @@
 mod aliases;
 mod annotations;
 mod changes;
+mod comparisons;
 mod error;
 mod incidents;
 mod index;
@@ -25,6 +26,7 @@ pub use aliases::{Alias, AliasKind, NewAlias, Renames};
 pub use annotations::{Annotation, NewAnnotation};
 pub use changes::{ChangeFilter, ChangeOrder, ChangeRecord};
 pub(crate) use changes::{FINDING_COLUMNS, finding_row};
+pub use comparisons::Tracked;
 pub use error::StoreError;
 pub use incidents::{IncidentFilter, IncidentOrder, IncidentRecord};
 pub(crate) use index::reindex;
@@ -66,7 +68,9 @@ impl Store {
 
     /// Succeeds if the database answers.
     pub async fn ping(&self) -> Result<(), StoreError> {
-        crate::db::sql("SELECT 1").run(&mut self.db.conn().await?).await?;
+        crate::db::sql("SELECT 1")
+            .run(&mut self.db.conn().await?)
+            .await?;
         Ok(())
     }
 

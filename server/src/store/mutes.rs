@@ -62,8 +62,15 @@ impl Mute {
 
     /// Whether it silences this metric of this test on this machine in a run of that day.
     pub fn covers_names(&self, machine: &str, test: &str, metric: &str, day: NaiveDate) -> bool {
-        let pairs = [(&self.machine, machine), (&self.test, test), (&self.metric, metric)];
-        day <= self.until && pairs.iter().all(|(glob, name)| Glob::new(glob).matches(name))
+        let pairs = [
+            (&self.machine, machine),
+            (&self.test, test),
+            (&self.metric, metric),
+        ];
+        day <= self.until
+            && pairs
+                .iter()
+                .all(|(glob, name)| Glob::new(glob).matches(name))
     }
 }
 
@@ -71,20 +78,38 @@ type MuteRow = (i64, String, String, String, String, String, String, i64);
 
 const COLUMNS: &str = "id, machine, test, metric, until, reason, author, at";
 
-fn mute((id, machine, test, metric, until, reason, author, at): MuteRow) -> Result<Mute, StoreError> {
-    Ok(Mute { id, machine, test, metric, until: time::day(&until)?, reason, author, at: time::utc(at) })
+fn mute(
+    (id, machine, test, metric, until, reason, author, at): MuteRow,
+) -> Result<Mute, StoreError> {
+    Ok(Mute {
+        id,
+        machine,
+        test,
+        metric,
+        until: time::day(&until)?,
+        reason,
+        author,
+        at: time::utc(at),
+    })
 }
 
 impl Store {
     /// Adds a mute to a project.
-    pub async fn add_mute(&self, project: &Project, new: &NewMute, author: &str) -> Result<Mute, StoreError> {
+    pub async fn add_mute(
+        &self,
+        project: &Project,
+        new: &NewMute,
+        author: &str,
+    ) -> Result<Mute, StoreError> {
         check_name("machine", &new.machine)?;
         check_name("test", &new.test)?;
         check_name("metric", &new.metric)?;
         check_name("author", author)?;
         check_note("reason", &new.reason)?;
-        let insert = sql("INSERT INTO mutes (project_id, machine, test, metric, until, reason, author, at)
-             VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING")
+        let insert = sql(
+            "INSERT INTO mutes (project_id, machine, test, metric, until, reason, author, at)
+             VALUES (?, ?, ?, ?, ?, ?, ?, ?) RETURNING",
+        )
         .push(COLUMNS)
         .bind(project.id)
         .bind(&new.machine)
@@ -99,13 +124,23 @@ impl Store {
 
     /// A project's mutes, expired ones too, oldest first.
     pub async fn mutes(&self, project: &Project) -> Result<Vec<Mute>, StoreError> {
-        let query = sql(format!("SELECT {COLUMNS} FROM mutes WHERE project_id = ? ORDER BY id"));
-        query.bind(project.id).all(&mut self.db.conn().await?).await?.into_iter().map(mute).collect()
+        let query = sql(format!(
+            "SELECT {COLUMNS} FROM mutes WHERE project_id = ? ORDER BY id"
+        ));
+        query
+            .bind(project.id)
+            .all(&mut self.db.conn().await?)
+            .await?
+            .into_iter()
+            .map(mute)
+            .collect()
     }
 
     /// Removes one of a project's mutes.
     pub async fn remove_mute(&self, project: &Project, id: i64) -> Result<(), StoreError> {
-        let delete = sql("DELETE FROM mutes WHERE project_id = ? AND id = ?").bind(project.id).bind(id);
+        let delete = sql("DELETE FROM mutes WHERE project_id = ? AND id = ?")
+            .bind(project.id)
+            .bind(id);
         match delete.run(&mut self.db.conn().await?).await? {
             0 => Err(StoreError::NotFound(format!("mute {id}"))),
             _ => Ok(()),
@@ -125,9 +160,14 @@ impl Store {
         let query = sql("SELECT s.test, s.metric FROM incidents i
              JOIN changes c ON c.machine_id = i.machine_id AND c.incident = i.number
              JOIN series s ON s.id = c.series_id WHERE i.id = ? AND c.notable");
-        let notable: Vec<(String, String)> = query.bind(incident.id).all(&mut self.db.conn().await?).await?;
+        let notable: Vec<(String, String)> = query
+            .bind(incident.id)
+            .all(&mut self.db.conn().await?)
+            .await?;
         let silent = |(test, metric): &(String, String)| {
-            mutes.iter().any(|mute| mute.covers_names(&incident.machine, test, metric, day))
+            mutes
+                .iter()
+                .any(|mute| mute.covers_names(&incident.machine, test, metric, day))
         };
         Ok(!notable.is_empty() && notable.iter().all(silent))
     }

@@ -31,7 +31,10 @@ impl Page {
 
     /// Limits an ordered query to this page and one row more, which tells whether a next exists.
     pub(crate) fn apply(self, query: Query<'_>) -> Query<'_> {
-        query.push("LIMIT ? OFFSET ?").bind(i64::from(self.limit) + 1).bind(self.offset)
+        query
+            .push("LIMIT ? OFFSET ?")
+            .bind(i64::from(self.limit) + 1)
+            .bind(self.offset)
     }
 
     /// Turns the rows of such a query into the page.

@@ -161,7 +161,11 @@ impl RunFilter {
             .and("r.day >= ?", self.since.map(|day| day.to_string()))
             .and("r.day <= ?", self.until.map(|day| day.to_string()))
             .and("r.at < ?", self.before.map(|time| time.timestamp_micros()))
-            .push(if self.oldest_first { "ORDER BY r.at, r.id" } else { "ORDER BY r.at DESC, r.id DESC" })
+            .push(if self.oldest_first {
+                "ORDER BY r.at, r.id"
+            } else {
+                "ORDER BY r.at DESC, r.id DESC"
+            })
     }
 }
 
@@ -174,31 +178,47 @@ impl Store {
         page: Page,
     ) -> Result<Paged<RunRecord>, StoreError> {
         let query = page.apply(filter.apply(sql(RUNS), machines));
-        page.collect(query.all(&mut self.db.conn().await?).await?, |row| self.run_record(row))
+        page.collect(query.all(&mut self.db.conn().await?).await?, |row| {
+            self.run_record(row)
+        })
     }
 
     /// The numbers of the runs that [`Store::runs`] lists.
-    pub async fn run_keys(&self, machines: &[MachineId], filter: &RunFilter) -> Result<Vec<RunKey>, StoreError> {
+    pub async fn run_keys(
+        &self,
+        machines: &[MachineId],
+        filter: &RunFilter,
+    ) -> Result<Vec<RunKey>, StoreError> {
         let query = filter.apply(sql("SELECT r.id FROM runs r"), machines);
         Ok(query.column(&mut self.db.conn().await?).await?)
     }
 
     /// The run of that number.
     pub async fn run(&self, key: RunKey) -> Result<RunRecord, StoreError> {
-        self.runs_by_key(&[key]).await?.remove(&key).ok_or_else(|| no_run(key))
+        self.runs_by_key(&[key])
+            .await?
+            .remove(&key)
+            .ok_or_else(|| no_run(key))
     }
 
     /// The runs of these numbers.
-    pub async fn runs_by_key(&self, keys: &[RunKey]) -> Result<BTreeMap<RunKey, RunRecord>, StoreError> {
+    pub async fn runs_by_key(
+        &self,
+        keys: &[RunKey],
+    ) -> Result<BTreeMap<RunKey, RunRecord>, StoreError> {
         let query = sql(RUNS).push("WHERE r.id IN ?").bind(keys);
         let rows: Vec<RunRow> = query.all(&mut self.db.conn().await?).await?;
-        rows.into_iter().map(|row| Ok((row.id, self.run_record(row)?))).collect()
+        rows.into_iter()
+            .map(|row| Ok((row.id, self.run_record(row)?)))
+            .collect()
     }
 
     /// The whole run as it was sent, with its project named and no aliases applied.
     pub async fn document(&self, key: RunKey) -> Result<Run, StoreError> {
-        let query = sql("SELECT d.body, p.name FROM documents d JOIN runs r ON r.id = d.run_id
-             JOIN projects p ON p.id = r.project_id WHERE d.run_id = ?");
+        let query = sql(
+            "SELECT d.body, p.name FROM documents d JOIN runs r ON r.id = d.run_id
+             JOIN projects p ON p.id = r.project_id WHERE d.run_id = ?",
+        );
         let found = query.bind(key).optional(&mut self.db.conn().await?).await?;
         let (body, project): (Vec<u8>, String) = found.ok_or_else(|| no_run(key))?;
         let mut run = compute(move || read_document(&body)).await??;
@@ -208,12 +228,18 @@ impl Store {
 
     /// How each test went in these runs.
     pub async fn outcomes(&self, runs: &[RunKey]) -> Result<Vec<TestOutcome>, StoreError> {
-        let query = sql("SELECT run_id AS run, test, passed, failure FROM results WHERE run_id IN ?");
+        let query =
+            sql("SELECT run_id AS run, test, passed, failure FROM results WHERE run_id IN ?");
         Ok(query.bind(runs).all(&mut self.db.conn().await?).await?)
     }
 
     /// Takes a run out of the histories. It stays stored, and is exported with the others.
-    pub async fn exclude_run(&self, key: RunKey, author: &str, reason: &str) -> Result<(), StoreError> {
+    pub async fn exclude_run(
+        &self,
+        key: RunKey,
+        author: &str,
+        reason: &str,
+    ) -> Result<(), StoreError> {
         check_name("author", author)?;
         check_note("reason", reason)?;
         self.set_exclusion(key, Some((author, reason))).await
@@ -227,9 +253,15 @@ impl Store {
     async fn set_exclusion(&self, key: RunKey, by: Option<(&str, &str)>) -> Result<(), StoreError> {
         let mut tx = self.db.begin().await?;
         let (author, reason) = by.unzip();
-        let update = sql("UPDATE runs SET excluded_at = ?, excluded_by = ?, excluded_why = ?
-             WHERE id = ? RETURNING machine_id");
-        let update = update.bind(by.map(|_| time::now())).bind(author).bind(reason).bind(key);
+        let update = sql(
+            "UPDATE runs SET excluded_at = ?, excluded_by = ?, excluded_why = ?
+             WHERE id = ? RETURNING machine_id",
+        );
+        let update = update
+            .bind(by.map(|_| time::now()))
+            .bind(author)
+            .bind(reason)
+            .bind(key);
         let (machine,) = update.optional(&mut tx).await?.ok_or_else(|| no_run(key))?;
         owe(&mut tx, machine, Depth::Replay).await?;
         Ok(tx.commit().await?)
@@ -237,7 +269,8 @@ impl Store {
 
     fn run_record(&self, row: RunRow) -> Result<RunRecord, StoreError> {
         let damaged = StoreError::encoding("a stored run");
-        let mut revisions: BTreeMap<String, Revision> = serde_json::from_str(&row.revisions).map_err(&damaged)?;
+        let mut revisions: BTreeMap<String, Revision> =
+            serde_json::from_str(&row.revisions).map_err(&damaged)?;
         if let Some(project) = self.config.projects.get(&row.project) {
             for (name, revision) in &mut revisions {
                 if let Some(repository) = project.repositories.get(name) {

@@ -72,7 +72,11 @@ impl From<SeriesRow> for SeriesRecord {
 }
 
 fn direction(higher_is_better: bool) -> Direction {
-    if higher_is_better { Direction::Higher } else { Direction::Lower }
+    if higher_is_better {
+        Direction::Higher
+    } else {
+        Direction::Lower
+    }
 }
 
 impl Store {
@@ -83,14 +87,27 @@ impl Store {
         filter: &SeriesFilter,
         page: Page,
     ) -> Result<Paged<SeriesRecord>, StoreError> {
-        let mut query = sql(format!("SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS}"))
-            .push("WHERE s.machine_id IN ?")
-            .bind(machines)
-            .and("s.test = ?", filter.test.as_ref())
-            .and("s.metric = ?", filter.metric.as_ref());
-        for word in filter.search.iter().flat_map(|text| text.split_whitespace()).take(SEARCH_WORDS) {
-            let literal = word.replace('!', "!!").replace('%', "!%").replace('_', "!_");
-            query = query.and("lower(s.test || ' ' || s.metric) LIKE lower(?) ESCAPE '!'", Some(format!("%{literal}%")));
+        let mut query = sql(format!(
+            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS}"
+        ))
+        .push("WHERE s.machine_id IN ?")
+        .bind(machines)
+        .and("s.test = ?", filter.test.as_ref())
+        .and("s.metric = ?", filter.metric.as_ref());
+        for word in filter
+            .search
+            .iter()
+            .flat_map(|text| text.split_whitespace())
+            .take(SEARCH_WORDS)
+        {
+            let literal = word
+                .replace('!', "!!")
+                .replace('%', "!%")
+                .replace('_', "!_");
+            query = query.and(
+                "lower(s.test || ' ' || s.metric) LIKE lower(?) ESCAPE '!'",
+                Some(format!("%{literal}%")),
+            );
         }
         let query = page.apply(query.push("ORDER BY s.machine_id, s.test, s.id"));
         let rows: Vec<SeriesRow> = query.all(&mut self.db.conn().await?).await?;
@@ -99,9 +116,12 @@ impl Store {
 
     /// The series of that number.
     pub async fn series(&self, id: SeriesId) -> Result<SeriesRecord, StoreError> {
-        let query = sql(format!("SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id = ?"));
+        let query = sql(format!(
+            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id = ?"
+        ));
         let row: Option<SeriesRow> = query.bind(id).optional(&mut self.db.conn().await?).await?;
-        row.map(Into::into).ok_or_else(|| StoreError::NotFound(format!("series {id}")))
+        row.map(Into::into)
+            .ok_or_else(|| StoreError::NotFound(format!("series {id}")))
     }
 
     /// A series with all its points, as detection sees it: excluded runs are left out.
@@ -111,10 +131,15 @@ impl Store {
                  (SELECT value FROM points WHERE run_id = r.id AND series_id = ?)
              FROM runs r WHERE r.machine_id = ? AND r.excluded_at IS NULL");
         let query = query.bind(series.info.id).bind(series.machine_id);
-        let mut rows: Vec<(RunKey, String, i64, i64, Option<f64>)> = query.all(&mut self.db.conn().await?).await?;
+        let mut rows: Vec<(RunKey, String, i64, i64, Option<f64>)> =
+            query.all(&mut self.db.conn().await?).await?;
         rows.sort_by(|a, b| (a.2, &a.1).cmp(&(b.2, &b.1)));
         let points = rows.into_iter().filter_map(|(run, _, at, offset, value)| {
-            Some(Point { run, time: time::local(at, offset), value: value? })
+            Some(Point {
+                run,
+                time: time::local(at, offset),
+                value: value?,
+            })
         });
         Ok(Series {
             info: series.info.clone(),
@@ -131,8 +156,15 @@ impl Store {
         let query = sql("SELECT r.id, s.id,
                  (SELECT value FROM points WHERE run_id = r.id AND series_id = s.id)
              FROM runs r, series s WHERE r.id IN ? AND s.id IN ?");
-        let rows: Vec<(_, _, Option<f64>)> = query.bind(runs).bind(series).all(&mut self.db.conn().await?).await?;
-        Ok(rows.into_iter().filter_map(|(run, series, value)| Some((run, series, value?))).collect())
+        let rows: Vec<(_, _, Option<f64>)> = query
+            .bind(runs)
+            .bind(series)
+            .all(&mut self.db.conn().await?)
+            .await?;
+        Ok(rows
+            .into_iter()
+            .filter_map(|(run, series, value)| Some((run, series, value?)))
+            .collect())
     }
 }
 
@@ -142,17 +174,21 @@ pub(crate) async fn series_of_machine(
     machine: MachineId,
     name: &str,
 ) -> Result<Vec<SeriesInfo>, DbError> {
-    let query = sql("SELECT id, test, metric, unit, higher_is_better, parent FROM series
-         WHERE machine_id = ? ORDER BY id");
+    let query = sql(
+        "SELECT id, test, metric, unit, higher_is_better, parent FROM series
+         WHERE machine_id = ? ORDER BY id",
+    );
     let rows: Vec<(_, _, _, _, Option<bool>, _)> = query.bind(machine).all(conn).await?;
-    let series = rows.into_iter().map(|(id, test, metric, unit, higher, parent)| SeriesInfo {
-        id,
-        machine: name.to_owned(),
-        test,
-        metric,
-        unit,
-        direction: higher.map(direction),
-        parent,
-    });
+    let series = rows
+        .into_iter()
+        .map(|(id, test, metric, unit, higher, parent)| SeriesInfo {
+            id,
+            machine: name.to_owned(),
+            test,
+            metric,
+            unit,
+            direction: higher.map(direction),
+            parent,
+        });
     Ok(series.collect())
 }

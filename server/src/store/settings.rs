@@ -20,7 +20,9 @@ impl Settings {
     pub async fn load(conn: &mut Conn) -> Result<Self, StoreError> {
         let query = sql("SELECT value FROM settings WHERE name = 'analysis'");
         match query.optional::<(String,)>(conn).await? {
-            Some((text,)) => serde_json::from_str(&text).map_err(StoreError::encoding("the stored settings")),
+            Some((text,)) => {
+                serde_json::from_str(&text).map_err(StoreError::encoding("the stored settings"))
+            }
             None => Ok(Self::default()),
         }
     }
@@ -63,7 +65,16 @@ impl Store {
         .run(&mut tx)
         .await?;
         let same_runs = stored.main_branches == wanted.main_branches;
-        owe_everywhere(&mut tx, None, if same_runs { Depth::Replay } else { Depth::Reindex }).await?;
+        owe_everywhere(
+            &mut tx,
+            None,
+            if same_runs {
+                Depth::Replay
+            } else {
+                Depth::Reindex
+            },
+        )
+        .await?;
         tx.commit().await?;
         Ok(true)
     }

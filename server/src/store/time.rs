@@ -29,7 +29,10 @@ pub(crate) fn day(text: &str) -> Result<NaiveDate, StoreError> {
 /// A day to store. Four-digit years keep text order and date order the same.
 pub(crate) fn day_text(field: &str, day: NaiveDate) -> Result<String, StoreError> {
     if !(1970..=9999).contains(&day.year()) {
-        return Err(StoreError::invalid(field, "must lie between the years 1970 and 9999"));
+        return Err(StoreError::invalid(
+            field,
+            "must lie between the years 1970 and 9999",
+        ));
     }
     Ok(day.to_string())
 }

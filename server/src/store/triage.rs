@@ -31,7 +31,13 @@ pub enum Status {
 
 impl Status {
     /// Every status, in the order of a menu.
-    pub const ALL: [Self; 5] = [Self::Open, Self::Acknowledged, Self::Expected, Self::FalseAlarm, Self::Fixed];
+    pub const ALL: [Self; 5] = [
+        Self::Open,
+        Self::Acknowledged,
+        Self::Expected,
+        Self::FalseAlarm,
+        Self::Fixed,
+    ];
 
     /// The word used in JSON and the database.
     pub fn as_str(self) -> &'static str {
@@ -56,10 +62,13 @@ impl FromStr for Status {
 
     fn from_str(text: &str) -> Result<Self, StoreError> {
         let word = text.to_lowercase().replace(['-', ' '], "_");
-        Self::ALL.into_iter().find(|status| status.as_str() == word).ok_or_else(|| {
-            let known = Self::ALL.map(Self::as_str).join(", ");
-            StoreError::invalid("status", format!("`{text}` is none of {known}"))
-        })
+        Self::ALL
+            .into_iter()
+            .find(|status| status.as_str() == word)
+            .ok_or_else(|| {
+                let known = Self::ALL.map(Self::as_str).join(", ");
+                StoreError::invalid("status", format!("`{text}` is none of {known}"))
+            })
     }
 }
 
@@ -93,16 +102,31 @@ pub struct TriageEntry {
 
 impl Store {
     /// Records a judgement of an incident.
-    pub async fn triage(&self, incident: i64, triage: &Triage, author: &str) -> Result<TriageEntry, StoreError> {
+    pub async fn triage(
+        &self,
+        incident: i64,
+        triage: &Triage,
+        author: &str,
+    ) -> Result<TriageEntry, StoreError> {
         check_name("author", author)?;
         check_note("note", &triage.note)?;
-        let link = triage.link.as_deref().map(str::trim).filter(|link| !link.is_empty());
+        let link = triage
+            .link
+            .as_deref()
+            .map(str::trim)
+            .filter(|link| !link.is_empty());
         link.map(check_link).transpose()?;
 
         let mut tx = self.db.begin().await?;
-        let update = sql("UPDATE incidents SET status = coalesce(?, status) WHERE id = ? RETURNING status");
-        let update = update.bind(triage.status.map(Status::as_str)).bind(incident);
-        let (status,): (String,) = update.optional(&mut tx).await?.ok_or_else(|| no_incident(incident))?;
+        let update =
+            sql("UPDATE incidents SET status = coalesce(?, status) WHERE id = ? RETURNING status");
+        let update = update
+            .bind(triage.status.map(Status::as_str))
+            .bind(incident);
+        let (status,): (String,) = update
+            .optional(&mut tx)
+            .await?
+            .ok_or_else(|| no_incident(incident))?;
         let at = time::now();
         sql("INSERT INTO triage (incident_id, status, note, link, author, at) VALUES (?, ?, ?, ?, ?, ?)")
             .bind(incident)
@@ -114,13 +138,27 @@ impl Store {
             .run(&mut tx)
             .await?;
         tx.commit().await?;
-        entry((status, triage.note.clone(), link.map(str::to_owned), author.to_owned(), at))
+        entry((
+            status,
+            triage.note.clone(),
+            link.map(str::to_owned),
+            author.to_owned(),
+            at,
+        ))
     }
 
     /// Every judgement of an incident, oldest first.
     pub async fn triage_log(&self, incident: i64) -> Result<Vec<TriageEntry>, StoreError> {
-        let query = sql("SELECT status, note, link, author, at FROM triage WHERE incident_id = ? ORDER BY id");
-        query.bind(incident).all(&mut self.db.conn().await?).await?.into_iter().map(entry).collect()
+        let query = sql(
+            "SELECT status, note, link, author, at FROM triage WHERE incident_id = ? ORDER BY id",
+        );
+        query
+            .bind(incident)
+            .all(&mut self.db.conn().await?)
+            .await?
+            .into_iter()
+            .map(entry)
+            .collect()
     }
 }
 
@@ -141,6 +179,9 @@ fn check_link(link: &str) -> Result<(), StoreError> {
     check_note("link", link)?;
     match link.split_once("://") {
         Some((scheme, _)) if matches!(&*scheme.to_ascii_lowercase(), "http" | "https") => Ok(()),
-        _ => Err(StoreError::invalid("link", "must start with http:// or https://")),
+        _ => Err(StoreError::invalid(
+            "link",
+            "must start with http:// or https://",
+        )),
     }
 }

@@ -1,0 +1,85 @@
+//! The `crevasse` command line: one module a command.
+
+mod completions;
+mod options;
+mod rebuild;
+
+use std::error::Error;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+pub(crate) use options::{ConfigOption, StoreOptions};
+
+/// Any error, on its way to the user.
+pub(crate) type Failure = Box<dyn Error + Send + Sync>;
+
+/// How a command ended. An error is printed and becomes [`Exit::Trouble`].
+pub(crate) type Outcome = Result<Exit, Failure>;
+
+/// The exit codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Exit {
+    Done = 0,
+    /// A gate found a regression.
+    Regression = 1,
+    /// Something went wrong, and the user has been told.
+    Trouble = 2,
+}
+
+/// Finds out which timers of a scientific code really changed, by how much, and between which commits
+#[derive(Parser)]
+#[command(name = "crevasse", version, max_term_width = 100)]
+#[command(after_help = "Exit codes: 0 done, 1 a gate found a regression, 2 anything went wrong.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Work out series, changes and incidents again from the stored runs
+    Rebuild(rebuild::Args),
+    /// Print a completion script for a shell
+    Completions(completions::Args),
+}
+
+impl Command {
+    fn run(self) -> Outcome {
+        match self {
+            Self::Rebuild(args) => block_on(rebuild::run(args)),
+            Self::Completions(args) => completions::run(&args),
+        }
+    }
+}
+
+/// Runs the command that this process was started with.
+pub fn main() -> ExitCode {
+    let exit = match Cli::parse().command.run() {
+        Ok(exit) => exit,
+        // Whoever reads the output, such as `head`, has seen enough.
+        Err(error) if is_closed_pipe(&*error) => Exit::Done,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error}");
+            Exit::Trouble
+        }
+    };
+    ExitCode::from(exit as u8)
+}
+
+/// Runs a command that needs the async runtime. File commands start faster without one.
+fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
+    tokio::runtime::Runtime::new()?.block_on(command)
+}
+
+fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
+    std::iter::successors(Some(error), |&error| error.source())
+        .filter_map(|error| error.downcast_ref::<io::Error>())
+        .any(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
+
+#[test]
+fn the_arguments_are_consistent() {
+    <Cli as clap::CommandFactory>::command().debug_assert();
+}

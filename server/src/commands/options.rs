@@ -1,0 +1,74 @@
+//! The options that say which configuration and database a command uses.
+
+use std::path::PathBuf;
+
+use super::Failure;
+use crate::config::{Config, ConfigError};
+use crate::store::Store;
+use crate::{DbError, Location};
+
+#[derive(clap::Args, Clone, Debug, Default)]
+pub(crate) struct ConfigOption {
+    /// The configuration [default: crevasse.toml here or in ~/.config/crevasse]
+    #[arg(long, value_name = "FILE", env = "CREVASSE_CONFIG")]
+    pub config: Option<PathBuf>,
+}
+
+impl ConfigOption {
+    pub fn load(&self) -> Result<Config, ConfigError> {
+        Config::find(self.config.as_deref())
+    }
+}
+
+#[derive(clap::Args, Clone, Default)]
+pub(crate) struct StoreOptions {
+    /// A postgres:// URL or an SQLite file [default: crevasse.db in your data folder]
+    #[arg(
+        long,
+        value_name = "URL",
+        env = "DATABASE_URL",
+        hide_env_values = true,
+        global = true
+    )]
+    pub database: Option<String>,
+    /// The configuration [default: crevasse.toml here or in ~/.config/crevasse]
+    #[arg(long, value_name = "FILE", env = "CREVASSE_CONFIG", global = true)]
+    pub config: Option<PathBuf>,
+}
+
+impl StoreOptions {
+    pub fn config(&self) -> Result<Config, ConfigError> {
+        Config::find(self.config.as_deref())
+    }
+
+    pub fn location(&self, config: &Config) -> Result<Location, DbError> {
+        if let Some(named) = self.database.as_deref().filter(|named| !named.is_empty()) {
+            return Location::parse(named);
+        }
+        match config
+            .database
+            .as_deref()
+            .map(Location::parse)
+            .transpose()?
+        {
+            Some(Location::Sqlite(path)) => Ok(Location::Sqlite(config.resolve(&path))),
+            Some(location) => Ok(location),
+            None => Location::default_file(),
+        }
+    }
+
+    /// Opens the store, leaving its detection settings as they are.
+    pub async fn open(&self) -> Result<Store, Failure> {
+        let config = self.config()?;
+        Ok(Store::open(&self.location(&config)?, config).await?)
+    }
+
+    /// Opens the store for analysis: a configuration file, if there is one, comes into force.
+    pub async fn open_configured(&self) -> Result<Store, Failure> {
+        let store = self.open().await?;
+        if store.config().source.is_some() {
+            store.adopt_settings().await?;
+        }
+        Ok(store)
+    }
+}

@@ -1,0 +1,5 @@
+//! The `crevasse` command.
+
+fn main() -> std::process::ExitCode {
+    crevasse::commands::main()
+}

@@ -1,0 +1,9 @@
+//! Tests of the store, the API and the `crevasse` command.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[macro_use]
+mod support;
+
+mod analysis;
+mod store;

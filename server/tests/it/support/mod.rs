@@ -1,0 +1,25 @@
+//! What the tests share.
+
+mod database;
+mod runs;
+
+pub use database::TestDb;
+pub use runs::{day, history, night, noise};
+
+/// Runs each `async fn name(db: TestDb)` on SQLite and on Postgres.
+macro_rules! on_both {
+    ($($name:ident),* $(,)?) => {$(
+        mod $name {
+            #[tokio::test(flavor = "multi_thread")]
+            async fn sqlite() {
+                super::$name($crate::support::TestDb::sqlite()).await;
+            }
+
+            #[tokio::test(flavor = "multi_thread")]
+            #[ignore = "needs CREVASSE_TEST_POSTGRES"]
+            async fn postgres() {
+                super::$name($crate::support::TestDb::postgres().await).await;
+            }
+        }
+    )*};
+}
