@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use crate::backend::{Backend, BackendArgs};
 use crate::report::Report;
 use crate::timers::Timers;
-use crate::{Error, devices, memory};
+use crate::{Error, devices, ice, memory};
 
 /// Runs a numerical workload and prints its timers.
 #[derive(Debug, clap::Args)]
@@ -16,6 +16,8 @@ pub struct Args {
 
 #[derive(Debug, clap::Subcommand)]
 enum Command {
+    /// Ice-sheet flow by the first-order equations
+    Ice(ice::Args),
     /// List the OpenCL devices; fail if none has double precision
     Devices,
 }
@@ -23,6 +25,9 @@ enum Command {
 /// Runs the command and prints its results to standard output.
 pub fn run(args: Args) -> Result<(), Error> {
     match args.command {
+        Command::Ice(args) => measure(&args.backend, |backend, timers| {
+            ice::run(&args, backend, timers)
+        }),
         Command::Devices => list_devices(),
     }
 }

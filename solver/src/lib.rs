@@ -6,6 +6,7 @@
 mod backend;
 pub mod cli;
 mod error;
+mod ice;
 mod memory;
 mod report;
 mod timers;

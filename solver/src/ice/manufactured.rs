@@ -1,0 +1,140 @@
+//! A chosen velocity, and the forces that make it solve the equations.
+//!
+//! The forces come from the strong form, written out here apart from the assembly and
+//! differentiated numerically, so that a mistake in the weak form cannot cancel itself.
+
+use std::f64::consts::TAU;
+
+use super::assembly::prism::{self, Prism, SHAPES, TRIANGLE_POINTS};
+use super::cases::field;
+use super::linear::{Pair, dot};
+use super::mesh::{Mesh, Triangle};
+use super::problem::{GRAVITY, ICE_DENSITY, Problem, REGULARIZATION};
+
+/// Short, so that the horizontal stresses matter as much as the vertical shear.
+const PERIOD: f64 = 8e3;
+const WAVE: f64 = TAU / PERIOD;
+const RATE_FACTOR: f64 = 1e-16;
+/// The step of the central differences, in metres.
+const STEP: f64 = 0.1;
+
+type Position = [f64; 3];
+
+fn exact([x, y, z]: Position) -> Pair {
+    let (x, y, z) = (WAVE * x, WAVE * y, z / 1000.0);
+    [
+        20.0 * z + 10.0 * z * z + 15.0 * x.sin() * y.cos(),
+        10.0 * z + 5.0 * z * (x + y).cos() + 10.0 * y.sin(),
+    ]
+}
+
+fn bed([x, y]: Pair) -> f64 {
+    200.0 + 100.0 * (WAVE * x).sin() * (WAVE * y).sin()
+}
+
+fn surface([x, y]: Pair) -> f64 {
+    1200.0 + 10.0 * (WAVE * x).cos() + 10.0 * (WAVE * y).sin()
+}
+
+fn friction([x, y]: Pair) -> f64 {
+    3000.0 + 1000.0 * (WAVE * (x - y)).cos()
+}
+
+fn derivative(f: impl Fn(Position) -> Pair, at: Position, axis: usize) -> Pair {
+    let (mut ahead, mut behind) = (at, at);
+    ahead[axis] += STEP;
+    behind[axis] -= STEP;
+    let (ahead, behind) = (f(ahead), f(behind));
+    [0, 1].map(|c| (ahead[c] - behind[c]) / (2.0 * STEP))
+}
+
+/// The force on unit faces across x, y and z.
+fn stress(at: Position) -> [Pair; 3] {
+    let [[ux, vx], [uy, vy], [uz, vz]] = [0, 1, 2].map(|axis| derivative(exact, at, axis));
+    let (xx, yy, zz) = (ux, vy, -ux - vy);
+    let (xy, xz, yz) = (0.5 * (uy + vx), 0.5 * uz, 0.5 * vz);
+    let invariant = 0.5 * (xx * xx + yy * yy + zz * zz) + xy * xy + xz * xz + yz * yz;
+    let twice_viscosity = (RATE_FACTOR * (invariant + REGULARIZATION)).powf(-1.0 / 3.0);
+    [[xx - zz, xy], [xy, yy - zz], [xz, yz]].map(|face| face.map(|rate| twice_viscosity * rate))
+}
+
+fn body_force(at: Position) -> Pair {
+    let divergence = [0, 1, 2].map(|axis| derivative(|at| stress(at)[axis], at, axis));
+    [0, 1].map(|c| {
+        let slope = derivative(|[x, y, _]| [surface([x, y]); 2], at, c)[c];
+        ICE_DENSITY * GRAVITY * slope - divergence.iter().map(|term| term[c]).sum::<f64>()
+    })
+}
+
+/// The problem on a periodic square of `size` cells across.
+pub(super) fn problem(size: usize, layers: usize) -> Problem {
+    let mesh = Mesh::periodic_square(size, PERIOD, layers);
+    let mut problem = Problem {
+        bed: field(&mesh, bed),
+        thickness: field(&mesh, |at| surface(at) - bed(at)),
+        friction: Some(field(&mesh, friction)),
+        observed: field(&mesh, |[x, y]| exact([x, y, surface([x, y])])),
+        ..Problem::slab(mesh, 0.0, RATE_FACTOR)
+    };
+    let mut forcing = vec![[0.0; 2]; problem.mesh.nodes()];
+    for (index, triangle) in problem.mesh.triangles.iter().enumerate() {
+        for layer in 0..layers {
+            add_body_force(&problem, Prism::new(index, layer), &mut forcing);
+        }
+        add_traction(&problem, triangle, 0, &mut forcing);
+        add_traction(&problem, triangle, layers, &mut forcing);
+    }
+    problem.forcing = forcing;
+    problem
+}
+
+fn add_body_force(problem: &Problem, prism: Prism, forcing: &mut [Pair]) {
+    let positions = prism.positions(problem);
+    for (point, shapes) in SHAPES.iter().enumerate() {
+        let (volume, _) = prism::basis(&positions, point);
+        let force = body_force(positions.map(|axis| prism::weigh(shapes, &axis)));
+        for (node, shape) in prism.nodes(&problem.mesh).into_iter().zip(shapes) {
+            forcing[node] = [0, 1].map(|c| forcing[node][c] + volume * shape * force[c]);
+        }
+    }
+}
+
+/// What the chosen velocity leaves unbalanced on the base (level 0) or on the surface.
+fn add_traction(problem: &Problem, triangle: &Triangle, level: usize, forcing: &mut [Pair]) {
+    let heights = problem.heights(triangle, level);
+    let [dx, dy] = triangle.gradient(heights);
+    for shapes in TRIANGLE_POINTS {
+        let [x, y] = [0, 1].map(|c| prism::weigh(&shapes, &triangle.corners.map(|at| at[c])));
+        let at = [x, y, prism::weigh(&shapes, &heights)];
+        let [across_x, across_y, across_z] = stress(at);
+        let upward = [0, 1].map(|c| across_z[c] - dx * across_x[c] - dy * across_y[c]);
+        let drag = friction([x, y]) * (1.0 + dx * dx + dy * dy).sqrt();
+        let traction = match level {
+            0 => [0, 1].map(|c| drag * exact(at)[c] - upward[c]),
+            _ => upward,
+        };
+        for (column, shape) in triangle.columns.into_iter().zip(shapes) {
+            let force = &mut forcing[column * problem.mesh.levels() + level];
+            *force = [0, 1].map(|c| force[c] + triangle.area() / 3.0 * shape * traction[c]);
+        }
+    }
+}
+
+/// The root-mean-square error at the nodes, relative to the exact velocity's.
+pub(super) fn relative_error(problem: &Problem, velocity: &[Pair]) -> f64 {
+    let mesh = &problem.mesh;
+    let (mut error, mut size) = (0.0, 0.0);
+    for (node, found) in velocity.iter().enumerate() {
+        let (column, level) = (node / mesh.levels(), node % mesh.levels());
+        let [x, y] = mesh.points[column];
+        let wanted = exact([
+            x,
+            y,
+            problem.height(column, level as f64 / mesh.layers as f64),
+        ]);
+        let miss = [0, 1].map(|c| found[c] - wanted[c]);
+        error += dot(&[miss], &[miss]);
+        size += dot(&[wanted], &[wanted]);
+    }
+    (error / size).sqrt()
+}
