@@ -1,6 +1,7 @@
 //! The Crevasse service: its store, HTTP API, background work, mail and command line.
 
 mod analysis;
+pub mod backup;
 pub mod commands;
 pub mod config;
 mod db;

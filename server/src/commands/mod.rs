@@ -1,5 +1,6 @@
 //! The `crevasse` command line: one module a command.
 
+mod backup;
 mod completions;
 mod options;
 mod rebuild;
@@ -41,6 +42,10 @@ struct Cli {
 enum Command {
     /// Work out series, changes and incidents again from the stored runs
     Rebuild(rebuild::Args),
+    /// Copy the whole database, with triage, notes and tokens, to a file
+    Backup(backup::Args),
+    /// Fill a new database, of either kind, from a backup
+    Restore(backup::Args),
     /// Print a completion script for a shell
     Completions(completions::Args),
 }
@@ -49,6 +54,8 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Rebuild(args) => block_on(rebuild::run(args)),
+            Self::Backup(args) => block_on(backup::backup(args)),
+            Self::Restore(args) => block_on(backup::restore(args)),
             Self::Completions(args) => completions::run(&args),
         }
     }

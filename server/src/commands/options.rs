@@ -63,6 +63,18 @@ impl StoreOptions {
         Ok(Store::open(&self.location(&config)?, config).await?)
     }
 
+    /// Opens the store to read it: a mistyped path is an error, not a new and empty database.
+    pub async fn open_existing(&self) -> Result<Store, Failure> {
+        match self.location(&self.config()?)? {
+            Location::Sqlite(path) if !path.exists() => Err(format!(
+                "there is no database at {}; name one with --database, or fill this one with `crevasse import`",
+                path.display()
+            )
+            .into()),
+            _ => self.open().await,
+        }
+    }
+
     /// Opens the store for analysis: a configuration file, if there is one, comes into force.
     pub async fn open_configured(&self) -> Result<Store, Failure> {
         let store = self.open().await?;

@@ -7,6 +7,7 @@ use sqlx::postgres::PgArguments;
 use sqlx::sqlite::SqliteArguments;
 use sqlx::{Arguments, Column, Executor, Row, TypeInfo};
 
+use super::value::storable;
 use super::{Conn, Db, DbError, Driver, Value, sql};
 
 /// How a `SELECT` of one table holds its rows until the transaction ends.
@@ -131,24 +132,16 @@ pub(super) fn for_postgres(
             Value::Int(n) => arguments.add(n),
             Value::Real(x) => arguments.add(x),
             Value::Bool(flag) => arguments.add(flag),
-            // Postgres fails on NUL. No stored name has one, so a look-up must simply miss.
-            Value::Text(Some(text)) if text.contains('\0') => arguments.add(without_nul(text)),
             Value::Text(text) => arguments.add(text.as_deref()),
             Value::Bytes(bytes) => arguments.add(bytes.as_deref()),
             Value::Ints(list) => arguments.add(list),
-            Value::Texts(list) => arguments.add(
-                list.iter()
-                    .map(|text| without_nul(text))
-                    .collect::<Vec<_>>(),
-            ),
+            Value::Texts(list) => {
+                arguments.add(list.iter().map(|text| storable(*text)).collect::<Vec<_>>())
+            }
         }
         .map_err(sqlx::Error::Encode)?;
     }
     Ok((numbered, arguments))
-}
-
-fn without_nul(text: &str) -> String {
-    text.replace('\0', "\u{fffd}")
 }
 
 pub(super) fn for_sqlite<'q>(
@@ -197,11 +190,6 @@ impl<'a> Rows<'a> {
     pub fn push(&mut self, row: impl IntoIterator<Item = Value<'a>>) {
         self.cells.extend(row);
         debug_assert_eq!(self.cells.len() % self.width, 0, "a row of {}", self.table);
-    }
-
-    /// The number of rows gathered.
-    pub fn len(&self) -> usize {
-        self.cells.len() / self.width
     }
 
     /// Inserts the rows gathered so far, and forgets them.
@@ -254,9 +242,6 @@ fn encode_copy_row(row: &[Value<'_>], data: &mut Vec<u8>) {
             Value::Int(Some(n)) => field(data, &n.to_be_bytes()),
             Value::Real(Some(x)) => field(data, &x.to_be_bytes()),
             Value::Bool(Some(flag)) => field(data, &[u8::from(*flag)]),
-            Value::Text(Some(text)) if text.contains('\0') => {
-                field(data, without_nul(text).as_bytes())
-            }
             Value::Text(Some(text)) => field(data, text.as_bytes()),
             Value::Bytes(Some(bytes)) => field(data, bytes),
             _ => data.extend_from_slice(&(-1_i32).to_be_bytes()),

@@ -17,26 +17,35 @@ pub(crate) enum Value<'a> {
 }
 
 macro_rules! value_from {
-    ($($source:ty => $variant:ident),*) => {$(
+    ($($source:ty => $variant:ident($convert:path)),*) => {$(
         impl<'a> From<$source> for Value<'a> {
             fn from(value: $source) -> Self {
-                Self::$variant(Some(value.into()))
+                Self::$variant(Some($convert(value)))
             }
         }
 
         impl<'a> From<Option<$source>> for Value<'a> {
             fn from(value: Option<$source>) -> Self {
-                Self::$variant(value.map(Into::into))
+                Self::$variant(value.map($convert))
             }
         }
     )*};
 }
 
 value_from!(
-    i64 => Int, u32 => Int, f64 => Real, bool => Bool,
-    &'a str => Text, &'a String => Text, String => Text,
-    &'a [u8] => Bytes, Vec<u8> => Bytes
+    i64 => Int(Into::into), u32 => Int(Into::into), f64 => Real(Into::into), bool => Bool(Into::into),
+    &'a str => Text(storable), &'a String => Text(storable), String => Text(storable),
+    &'a [u8] => Bytes(Into::into), Vec<u8> => Bytes(Into::into)
 );
+
+/// Postgres fails on NUL and SQLite stops at it. No stored name has one, so a look-up must miss.
+pub(super) fn storable<'a>(text: impl Into<Cow<'a, str>>) -> Cow<'a, str> {
+    let text = text.into();
+    match text.contains('\0') {
+        true => text.replace('\0', "\u{fffd}").into(),
+        false => text,
+    }
+}
 
 impl<'a> From<&'a [i64]> for Value<'a> {
     fn from(list: &'a [i64]) -> Self {

@@ -6,4 +6,5 @@
 mod support;
 
 mod analysis;
+mod backup;
 mod store;

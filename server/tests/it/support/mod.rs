@@ -1,9 +1,11 @@
 //! What the tests share.
 
 mod database;
+mod reading;
 mod runs;
 
 pub use database::TestDb;
+pub use reading::{all_changes, all_incidents, machine_ids, values_of};
 pub use runs::{day, history, night, noise};
 
 /// Runs each `async fn name(db: TestDb)` on SQLite and on Postgres.
