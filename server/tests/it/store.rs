@@ -130,7 +130,7 @@ async fn units_of_one_kind_are_converted_and_others_refused(db: TestDb) {
         .unwrap_err()
         .to_string();
     assert!(
-        refusal.contains("MiB") && refusal.contains("`s`"),
+        refusal.contains("MiB") && refusal.contains("\"s\""),
         "{refusal}"
     );
     assert!(

@@ -1,0 +1,43 @@
+# shellcheck shell=bash
+# What the scripts in this folder share. Source it from the top of the repository.
+
+PATH=$PATH:/usr/sbin
+target=${CARGO_TARGET_DIR:-$PWD/target}
+
+# Whether all of these programs are on the PATH.
+has() {
+    local program
+    for program; do command -v "$program" >/dev/null || return 1; done
+}
+
+# Installs Debian packages, if that can be done without asking for a password.
+apt_install() {
+    local apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120)
+    has apt-get || return 1
+    if [ "$(id -u)" != 0 ]; then
+        sudo -n true 2>/dev/null || return 1
+        apt=(sudo -n "${apt[@]}")
+    fi
+    echo "Installing $*" >&2
+    [ -n "${apt_updated:-}" ] || "${apt[@]}" update || true
+    apt_updated=yes
+    "${apt[@]}" install -y --no-install-recommends "$@" >/dev/null
+}
+
+# Makes the Python environment $target/NAME with these requirements, and prints its bin folder.
+python_tools() {
+    local venv=$target/$1
+    shift
+    [ -x "$venv/bin/pip" ] || python3 -m venv "$venv" >&2
+    "$venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+    echo "$venv/bin"
+}
+
+# Starts a Postgres that ends with the script. Sets $postgres_url, and $scratch to a folder.
+start_postgres() {
+    scratch=$(mktemp -d /tmp/crevasse.XXXXXX)
+    chmod 711 "$scratch"
+    trap 'ci/postgres crash "$scratch/postgres" 2>/dev/null || true; rm -rf "$scratch"' EXIT
+    # shellcheck disable=SC2034 # for the caller
+    postgres_url=$(ci/postgres start "$scratch/postgres" "$@")
+}
