@@ -1,0 +1,182 @@
+//! Reads one file: recognises its format, and makes whole, valid runs of what that reader finds.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use crevasse_model::{Failure, FailureKind, Run, TestResult};
+
+use super::error::{Problem, Warning, Warnings};
+use super::options::ReadOptions;
+use super::origin::Origin;
+use super::output::{FormatName, Report};
+use super::results::digest;
+use super::source::Source;
+use super::stream::Event;
+use super::{json, limits, log, table};
+
+/// Reads a Parquet file as text: calls back with the names of its columns, then with each row.
+pub type ParquetReader =
+    fn(File, &mut dyn FnMut(&[&str]) -> Result<(), Problem>) -> Result<(), Problem>;
+
+/// One file while it is read.
+pub struct Reading<'a> {
+    pub origin: &'a Origin<'a>,
+    pub warnings: Warnings,
+    send: &'a mut dyn FnMut(Event) -> Result<(), Problem>,
+}
+
+impl Reading<'_> {
+    /// Sends the file's runs, then its warnings, and counts the bytes read in `done`.
+    pub fn file(
+        path: &Path,
+        options: &ReadOptions,
+        parquet: Option<ParquetReader>,
+        done: &AtomicU64,
+        send: &mut dyn FnMut(Event) -> Result<(), Problem>,
+    ) -> Result<(), Problem> {
+        let file = File::open(path)?;
+        let metadata = file.metadata()?;
+        let origin = Origin::new(path, metadata.modified()?, options)?;
+        let limit = match options.max_size {
+            Some(mebibytes) => mebibytes.saturating_mul(1 << 20),
+            None => limits::EXPANDED.max(metadata.len().saturating_mul(limits::EXPANSION)),
+        };
+        let raw = Source::new(Counted { file, done })?;
+        let in_place = metadata.is_file() && raw.head().starts_with(PARQUET);
+        let source = raw.decompress(limit)?;
+
+        let mut reading = Reading { origin: &origin, warnings: Warnings::default(), send };
+        let outcome = if source.head().starts_with(PARQUET) {
+            let reader = parquet.ok_or_else(|| {
+                Problem::Unusable("Parquet is read by `crevasse import` and `convert`".into())
+            })?;
+            let file = if in_place { File::open(path)? } else { seekable(source)? };
+            table::read_parquet(file, reader, &mut reading)
+        } else {
+            reading.text(source.decode(options.encoding)?)
+        };
+        for message in reading.warnings.into_messages() {
+            (reading.send)(Event::Warning(Warning { path: path.to_owned(), message }))?;
+        }
+        outcome
+    }
+
+    fn text(&mut self, source: Source) -> Result<(), Problem> {
+        let (origin, head) = (self.origin, source.head());
+        if head.len() < limits::HEAD && head.trim_ascii().is_empty() {
+            return Err(Problem::Unusable("the file is empty".into()));
+        }
+        if json::is_json(head) {
+            return match json::recognize(head)? {
+                FormatName::Run => json::run::read(source, self),
+                FormatName::Criterion => json::criterion::read(source, self),
+                format => {
+                    let document = json::document(source)?;
+                    let report = json::report(format, &document, &mut self.warnings)?;
+                    self.report(report)
+                }
+            };
+        }
+        if !origin.options.regex.is_empty() {
+            return self.log(source);
+        }
+        let extension = origin.path().extension().unwrap_or_default();
+        let named_csv = extension.eq_ignore_ascii_case("csv") || extension.eq_ignore_ascii_case("tsv");
+        match table::csv::Dialect::recognize(head, named_csv) {
+            Some(dialect) => table::csv::read(source, dialect, self),
+            None => self.log(source).map_err(|problem| match problem {
+                Problem::Unrecognized if named_csv => Problem::Unusable(table::csv::NO_HEADER.into()),
+                other => other,
+            }),
+        }
+    }
+
+    fn log(&mut self, source: Source) -> Result<(), Problem> {
+        let origin = self.origin;
+        let settings = log::Settings {
+            only: None,
+            regexes: &origin.options.regex,
+            named_time: origin.named_time,
+            modified: origin.modified,
+        };
+        let mut warnings = Warnings::default();
+        let outcome = log::read(source, &settings, &mut warnings, &mut |report| self.report(report));
+        warnings.into_messages().into_iter().for_each(|message| self.warnings.add(message));
+        outcome
+    }
+
+    /// Makes a run of a format that may leave out its machine, its time or its test's name.
+    pub fn report(&mut self, report: Report) -> Result<(), Problem> {
+        let origin = self.origin;
+        let stated = report.time.or(origin.named_time);
+        let machine = origin.machine(report.machine.as_deref());
+        let mut run = Run::new(machine, stated.unwrap_or(origin.modified));
+        run.revisions = report.revisions;
+        run.environment = report.environment;
+        run.results = report.tests;
+        if let Some(mut result) = report.unnamed {
+            result.test = origin.test();
+            for (name, value) in origin.guessed_parameters() {
+                result.parameters.entry(name).or_insert(value);
+            }
+            self.fail_if_unmeasured(&mut result);
+            run.results.push(result);
+        }
+        origin.apply_pattern(&mut run);
+        if stated.is_none() {
+            self.warnings.add(
+                "no date in the file or its name, so it is dated by its last modification \
+                 (see --date and --name-pattern)",
+            );
+            // A copy of the file has another time, and must still be the same run.
+            let name = origin.path().file_name().unwrap_or_default().to_string_lossy();
+            let results = serde_json::to_string(&run.results).map_err(io::Error::from)?;
+            run.id = format!("undated-{}", digest([&*run.machine, &name, &results]));
+        }
+        self.run(run)
+    }
+
+    fn fail_if_unmeasured(&mut self, result: &mut TestResult) {
+        if result.measurements.is_empty() {
+            self.warnings.add("no timers, so it counts as a failed test");
+            let message = "the output ends without timers".into();
+            result.passed = false;
+            result.failure = Some(Failure { kind: FailureKind::Output, message, log: String::new() });
+        }
+    }
+
+    /// Hands over a run, if it is valid.
+    pub fn run(&mut self, mut run: Run) -> Result<(), Problem> {
+        run.normalize();
+        run.validate().map_err(|invalid| Problem::Malformed {
+            place: format!("the run of {}, {}", run.date(), invalid.field),
+            cause: invalid.cause,
+        })?;
+        (self.send)(Event::Run(run))
+    }
+}
+
+const PARQUET: &[u8] = b"PAR1";
+
+/// Parquet is read from its end, which a pipe or a decompressor does not allow.
+fn seekable(mut source: Source) -> io::Result<File> {
+    let mut copy = tempfile::tempfile()?;
+    io::copy(&mut source, &mut copy)?;
+    copy.rewind()?;
+    Ok(copy)
+}
+
+struct Counted<'a> {
+    file: File,
+    done: &'a AtomicU64,
+}
+
+impl Read for Counted<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        self.done.fetch_add(count as u64, Ordering::Relaxed);
+        Ok(count)
+    }
+}

@@ -1,0 +1,232 @@
+//! Cuts a CTest log into its tests. A log in which CTest never speaks is one test's output.
+
+mod syntax;
+
+use std::collections::HashMap;
+
+use crevasse_model::{Failure, FailureKind, Measurement, Parameter};
+
+use super::test_output::{Shared, TestOutput};
+use super::{Settings, criterion};
+use crate::formats::error::{Problem, Warnings, quote};
+use crate::formats::output::{FormatName, Report};
+use crate::formats::results::Results;
+use syntax::{Start, Verdict};
+
+/// About how many bytes from the end of a failed test's output are kept.
+const TAIL: usize = 2_000;
+/// The most tests that `ctest -j` may have running.
+const MAX_RUNNING: usize = 10_000;
+
+/// One call of `ctest`, or all of a log without one.
+pub struct Session<'a> {
+    settings: &'a Settings<'a>,
+    shared: Shared,
+    results: Results,
+    is_ctest: bool,
+    start: Option<Start>,
+    /// In `LastTest.log`, where tests follow one another.
+    current: Option<Test>,
+    /// In `ctest -V`, where the lines of tests are mixed and carry their numbers.
+    running: HashMap<u64, Test>,
+    /// What was printed outside any test.
+    outside: TestOutput,
+    /// The latest line of that, which may name the benchmark on the next.
+    previous: String,
+}
+
+#[derive(Default)]
+struct Test {
+    name: String,
+    output: TestOutput,
+    /// Between `Output:` and `<end of output>`, where no line is CTest's own.
+    is_printing: bool,
+    tail: String,
+}
+
+impl<'a> Session<'a> {
+    pub fn new(settings: &'a Settings<'a>) -> Self {
+        Self {
+            settings,
+            shared: Shared::default(),
+            results: Results::default(),
+            is_ctest: false,
+            start: None,
+            current: None,
+            running: HashMap::new(),
+            outside: TestOutput::default(),
+            previous: String::new(),
+        }
+    }
+
+    /// Whether `line` begins another session, as in logs joined with `cat`.
+    pub fn is_followed_by(&self, line: &str) -> bool {
+        self.is_ctest && Start::parse(line).is_some()
+    }
+
+    pub fn line(&mut self, line: &str, warnings: &mut Warnings) -> Result<(), Problem> {
+        if let Some(test) = self.current.as_mut().filter(|test| test.is_printing) {
+            // Output that lacks its last line feed runs into the marker.
+            let last = line.strip_suffix("<end of output>");
+            test.is_printing = last.is_none();
+            return test.print(last.unwrap_or(line), self.settings, &mut self.shared, warnings);
+        }
+        if let Some((number, text)) = syntax::numbered(line)
+            && let Some(test) = self.running.get_mut(&number)
+        {
+            return match text.strip_prefix("Test command: ") {
+                Some(command) => {
+                    test.describe(command);
+                    Ok(())
+                }
+                None => test.print(text, self.settings, &mut self.shared, warnings),
+            };
+        }
+        if self.logged(line, warnings)? || self.verbose(line, warnings)? || self.is_ctest {
+            return Ok(());
+        }
+        if self.settings.only.is_none_or(|only| only == FormatName::Criterion) {
+            if let Some(benchmark) = criterion::parse(line, &self.previous) {
+                return self.results.add(benchmark);
+            }
+            line.clone_into(&mut self.previous);
+        }
+        self.outside.line(line, self.settings, &mut self.shared, warnings)
+    }
+
+    /// Reads one of CTest's own lines in `LastTest.log`; false if it is none.
+    fn logged(&mut self, line: &str, warnings: &mut Warnings) -> Result<bool, Problem> {
+        if let Some(start) = Start::parse(line) {
+            self.start = Some(start);
+        } else if let Some(name) = syntax::logged_test(line) {
+            if let Some(unfinished) = self.current.replace(Test::new(name)) {
+                self.end(unfinished, Verdict::Unknown, warnings)?;
+            }
+        } else if let Some(test) = &mut self.current {
+            if let Some(command) = line.strip_prefix("Command: ") {
+                test.describe(command);
+            } else if let Some(seconds) = syntax::logged_seconds(line) {
+                test.took(seconds, warnings)?;
+            } else if line == "Output:" {
+                test.is_printing = true;
+            } else if let Some(verdict) = Verdict::logged(line)
+                && let Some(test) = self.current.take()
+            {
+                self.end(test, verdict, warnings)?;
+            }
+        } else {
+            return Ok(false);
+        }
+        self.is_ctest = true;
+        Ok(true)
+    }
+
+    /// Reads one of CTest's own lines on its standard output; false if it is none.
+    fn verbose(&mut self, line: &str, warnings: &mut Warnings) -> Result<bool, Problem> {
+        if line.starts_with("Test project ") {
+            self.is_ctest = true;
+        } else if let Some((number, name)) = syntax::started(line) {
+            if self.running.len() >= MAX_RUNNING {
+                return Err(Problem::too_many("the number of running tests", MAX_RUNNING));
+            }
+            self.running.insert(number, Test::new(name));
+            // Any code might print `Start 1: setup`, so that alone proves nothing.
+            return Ok(self.is_ctest);
+        } else if let Some((number, verdict, seconds)) = syntax::ended(line)
+            && let Some(mut test) = self.running.remove(&number)
+        {
+            self.is_ctest = true;
+            test.took(seconds, warnings)?;
+            self.end(test, verdict, warnings)?;
+        } else {
+            return Ok(false);
+        }
+        Ok(true)
+    }
+
+    fn end(&mut self, test: Test, verdict: Verdict, warnings: &mut Warnings) -> Result<(), Problem> {
+        let mut result = test.output.finish(&test.name, warnings)?;
+        let failure = match verdict {
+            Verdict::Passed => None,
+            Verdict::Skipped => return Ok(()),
+            Verdict::Failed(kind, message) => Some((kind, message)),
+            Verdict::Unknown => {
+                let name = quote(&test.name);
+                warnings.add(format_args!("the log breaks off in {name}, which counts as failed"));
+                Some((FailureKind::Cancelled, "the log breaks off in this test".into()))
+            }
+        };
+        result.passed = failure.is_none();
+        result.failure = failure.map(|(kind, message)| Failure { kind, message, log: last_lines(&test.tail) });
+        self.results.add(result)
+    }
+
+    pub fn finish(mut self, warnings: &mut Warnings) -> Result<Report, Problem> {
+        let mut running: Vec<_> = self.running.drain().filter(|_| self.is_ctest).collect();
+        running.sort_by_key(|(number, _)| *number);
+        for test in self.current.take().into_iter().chain(running.into_iter().map(|(_, test)| test)) {
+            self.end(test, Verdict::Unknown, warnings)?;
+        }
+        let Shared { mut report, hosts } = self.shared;
+        hosts.record(&mut report);
+        report.tests = self.results.into_vec();
+        if let Some(start) = self.start {
+            report.time = start.time(self.settings, report.time, warnings).or(report.time);
+        }
+        if !self.is_ctest {
+            let result = self.outside.finish("", warnings)?;
+            if result.measurements.is_empty() && !report.tests.is_empty() {
+                return Ok(report);
+            }
+            // A banner with no timers after it is a run that broke off.
+            if result.measurements.is_empty() && report.revisions.is_empty() && report.environment.is_empty() {
+                return Err(Problem::Unrecognized);
+            }
+            report.unnamed = Some(result);
+        }
+        Ok(report)
+    }
+}
+
+impl Test {
+    fn new(name: &str) -> Self {
+        Self { name: name.to_owned(), ..Self::default() }
+    }
+
+    /// Takes the parameters that ALI's nightly files give from the test's command and name.
+    fn describe(&mut self, command: &str) {
+        let Some(ranks) = syntax::ranks(command) else {
+            return;
+        };
+        self.output.parameters.insert("ranks".into(), Parameter::Integer(ranks));
+        if let Some(case) = self.name.strip_suffix(&format!("_np{ranks}")) {
+            self.output.parameters.insert("case".into(), Parameter::Text(case.to_owned()));
+        }
+    }
+
+    fn took(&mut self, seconds: f64, warnings: &mut Warnings) -> Result<(), Problem> {
+        self.output.add(Measurement::new("Test time", "s", seconds), warnings)
+    }
+
+    fn print(
+        &mut self,
+        line: &str,
+        settings: &Settings,
+        shared: &mut Shared,
+        warnings: &mut Warnings,
+    ) -> Result<(), Problem> {
+        if self.tail.len() > 8 * TAIL {
+            self.tail.drain(..self.tail.floor_char_boundary(self.tail.len() - 2 * TAIL));
+        }
+        self.tail.push_str(&line[..line.floor_char_boundary(TAIL)]);
+        self.tail.push('\n');
+        self.output.line(line, settings, shared, warnings)
+    }
+}
+
+/// The whole lines among the last [`TAIL`] bytes, without CTest's rule above the first.
+fn last_lines(tail: &str) -> String {
+    let start = tail.floor_char_boundary(tail.len().saturating_sub(TAIL));
+    let start = tail[..start].rfind('\n').map_or(0, |newline| newline + 1);
+    tail[start..].trim_start_matches('-').trim().to_owned()
+}

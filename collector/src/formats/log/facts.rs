@@ -1,0 +1,84 @@
+//! Revisions, compilers and hosts, from the banner that a code prints:
+//!
+//! ```text
+//! ** Trilinos git commit id - 7ed2016
+//! ** Albany cxx compiler ---- GNU 7.2.0
+//! ```
+
+use std::collections::BTreeSet;
+
+use crevasse_model::limits;
+
+use crate::formats::output::Report;
+use crate::formats::results::{CODE, revision};
+use crate::formats::time;
+
+/// Far more names than a person reads, and within the limit of one fact.
+const MAX_HOSTS: usize = 200;
+
+/// Records a labelled revision or fact; the first of a run's tests to state it wins.
+///
+/// The branch is a fact and not the run's branch, which would take a code that is developed on
+/// `develop` out of its own history.
+pub fn record(report: &mut Report, label: &str, text: &str) {
+    if let Some(source) = label.strip_suffix(" git commit id") {
+        let has_room = report.revisions.len() < limits::ENTRIES;
+        if has_room && !text.is_empty() && !report.revisions.contains_key(source) {
+            report.revisions.insert(source.to_owned(), revision(source, text));
+        }
+    } else if label.ends_with(" compiler") || label.ends_with(" git branch") {
+        add(report, label, text);
+    }
+}
+
+/// Records an environment fact.
+pub fn add(report: &mut Report, name: &str, text: &str) {
+    if report.environment.len() < limits::ENTRIES && !report.environment.contains_key(name) {
+        report.environment.insert(name.to_owned(), text.to_owned());
+    }
+}
+
+/// Reads a line of a banner, or of a CMake cache.
+pub fn line(report: &mut Report, line: &str) {
+    if let Some((label, text)) = line.strip_prefix("** ").and_then(|rest| rest.split_once(" -")) {
+        let text = text.trim_start_matches('-').trim_end_matches('*').trim();
+        match label.trim() {
+            "Simulation start time" => {
+                report.time = report.time.or_else(|| time::parse_unambiguous(text).ok());
+            }
+            label => record(report, label, text),
+        }
+    } else if let Some(commit) = line.strip_prefix("LAST_GIT_COMMIT_SHA:STRING=") {
+        record(report, &format!("{CODE} git commit id"), commit);
+    }
+}
+
+/// The nodes on which Teuchos says that it started its ranks.
+#[derive(Default)]
+pub struct Hosts(BTreeSet<String>);
+
+impl Hosts {
+    /// Reads a line; true if it named a node.
+    pub fn line(&mut self, line: &str) -> bool {
+        let start = "Teuchos::GlobalMPISession::GlobalMPISession(): started processor with name ";
+        let Some(rest) = line.strip_prefix(start) else {
+            return false;
+        };
+        let host = rest.split([' ', '.']).next().unwrap_or_default();
+        // Ranks write over each other's lines; a host name has at most 63 bytes before its dot.
+        let is_whole = rest.ends_with('!') && !rest.contains(':') && (1..64).contains(&host.len());
+        if is_whole && !self.0.contains(host) {
+            self.0.insert(host.to_owned());
+            if self.0.len() > MAX_HOSTS {
+                self.0.pop_last();
+            }
+        }
+        true
+    }
+
+    pub fn record(self, report: &mut Report) {
+        if !self.0.is_empty() {
+            add(report, "hosts", &Vec::from_iter(self.0).join(", "));
+        }
+    }
+}

@@ -1,0 +1,75 @@
+//! The lines of a stream, in bounded memory.
+
+use std::borrow::Cow;
+use std::io::{ErrorKind, Read};
+
+use crate::formats::error::Problem;
+use crate::formats::limits;
+
+/// Calls back with the number and the text of each line that is not blank. LF, CRLF and CR all end
+/// a line, and bytes that are not UTF-8 are replaced: a log is whatever many programs wrote to it.
+pub fn for_each(
+    mut reader: impl Read,
+    mut visit: impl FnMut(u64, &str) -> Result<(), Problem>,
+) -> Result<(), Problem> {
+    let mut buffer = vec![0; 2 * limits::HEAD];
+    let (mut filled, mut number, mut after_return) = (0, 1, false);
+    loop {
+        if filled == buffer.len() {
+            if filled >= limits::LINE {
+                return Err(Problem::too_long(format!("line {number}"), limits::LINE));
+            }
+            buffer.resize(2 * filled, 0);
+        }
+        let count = match reader.read(&mut buffer[filled..]) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => continue,
+            outcome => outcome?,
+        };
+        let fresh = &buffer[filled..filled + count];
+        let whole = match memchr::memrchr2(b'\n', b'\r', fresh) {
+            Some(last) => filled + last + 1,
+            None if count == 0 => filled,
+            None => 0,
+        };
+        filled += count;
+        let text = match str::from_utf8(&buffer[..whole]) {
+            Ok(text) => Cow::Borrowed(text),
+            Err(_) => String::from_utf8_lossy(&buffer[..whole]),
+        };
+        let bytes = text.as_bytes();
+        let has_marks = memchr::memchr2(0x1b, 0, bytes).is_some();
+        let mut start = 0;
+        while start < bytes.len() {
+            let end = match bytes[start] {
+                b'\n' | b'\r' => start,
+                _ => memchr::memchr2(b'\n', b'\r', &bytes[start..]).map_or(bytes.len(), |n| start + n),
+            };
+            let line = text[start..end].trim_ascii_end();
+            if !line.is_empty() {
+                visit(number, &if has_marks { plain(line) } else { line.into() })?;
+            }
+            let ending = bytes.get(end);
+            number += u64::from(!(after_return && start == end && ending == Some(&b'\n')));
+            after_return = ending == Some(&b'\r');
+            start = end + 1;
+        }
+        if count == 0 {
+            return Ok(());
+        }
+        if whole > 0 {
+            buffer.copy_within(whole..filled, 0);
+            filled -= whole;
+        }
+    }
+}
+
+/// A line without terminal colours and NULs.
+fn plain(line: &str) -> Cow<'_, str> {
+    if memchr::memchr2(0x1b, 0, line.as_bytes()).is_none() {
+        return line.into();
+    }
+    let mut pieces = line.split("\x1b[");
+    let first = pieces.next().unwrap_or_default();
+    let rest = pieces.filter_map(|piece| piece.split_once(char::is_alphabetic).map(|(_, text)| text));
+    std::iter::once(first).chain(rest).collect::<String>().replace('\0', "").into()
+}

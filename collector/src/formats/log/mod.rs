@@ -1,0 +1,74 @@
+//! Text that codes print: read a line at a time, keeping only what is recognised.
+//!
+//! [`ctest`] cuts a log into the output of its tests; [`test_output`] shows each line of one test
+//! to the module of every format.
+
+mod criterion;
+mod ctest;
+pub mod facts;
+mod gptl;
+mod kokkos;
+mod lines;
+mod mpas;
+pub mod regex;
+mod stacked_timer;
+mod tagged;
+mod test_output;
+mod time_monitor;
+mod tree;
+
+use std::io::Read;
+
+use crevasse_model::Time;
+
+use super::error::{Problem, Warnings};
+use super::output::{FormatName, Report};
+use regex::MetricRegex;
+
+/// What to look for, and what is known of the log's date.
+pub struct Settings<'a> {
+    /// The one format of timers to read. Tagged lines and facts are read in any case.
+    pub only: Option<FormatName>,
+    pub regexes: &'a [MetricRegex],
+    /// CTest prints no year, so these two supply it.
+    pub named_time: Option<Time>,
+    pub modified: Time,
+}
+
+/// Hands `emit` one report, or one for each CTest session in the log.
+pub fn read(
+    reader: impl Read,
+    settings: &Settings,
+    warnings: &mut Warnings,
+    emit: &mut dyn FnMut(Report) -> Result<(), Problem>,
+) -> Result<(), Problem> {
+    let mut session = ctest::Session::new(settings);
+    lines::for_each(reader, |number, line| {
+        if session.is_followed_by(line) {
+            let ended = std::mem::replace(&mut session, ctest::Session::new(settings));
+            emit(ended.finish(warnings)?)?;
+        }
+        session.line(line, warnings).map_err(|problem| Problem::at_line(number, problem))
+    })?;
+    emit(session.finish(warnings)?)
+}
+
+/// Reads a number as C++ or Fortran prints it. Fortran fills a field that is too narrow with `*`.
+fn number(word: &str) -> Option<f64> {
+    word.parse().ok().or_else(|| match word {
+        _ if word.starts_with('*') && word.bytes().all(|byte| byte == b'*') => Some(f64::NAN),
+        _ => word.replace(['D', 'd'], "e").parse().ok(),
+    })
+}
+
+/// Splits the last `count` words off a row whose name may hold spaces.
+fn split_last_words(line: &str, count: usize) -> Option<(&str, Vec<&str>)> {
+    let (mut name, mut words) = (line.trim_end(), Vec::with_capacity(count));
+    for _ in 0..count {
+        let (before, word) = name.rsplit_once([' ', '\t'])?;
+        name = before.trim_end();
+        words.push(word);
+    }
+    words.reverse();
+    Some((name.trim_start(), words))
+}

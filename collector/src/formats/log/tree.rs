@@ -1,0 +1,84 @@
+//! Gives each timer of a printed tree a name of its own.
+
+use std::collections::HashSet;
+
+use crevasse_model::Measurement;
+use crevasse_model::limits::NAME_BYTES;
+
+use crate::formats::error::{Problem, Warnings};
+use crate::formats::limits;
+use crate::formats::results::{Measurements, digest};
+
+/// The time of a parent that none of its children accounts for.
+const REMAINDER: &str = "Remainder";
+
+/// The timers of one test. The first with a name keeps it; later ones, and every remainder, are
+/// named `PARENT / NAME`. A root that comes again starts a repetition, whose values are samples.
+#[derive(Default)]
+pub struct Tree {
+    pub timers: Measurements,
+    /// For each open level its metric, and whether it had a value.
+    path: Vec<(String, bool)>,
+    roots: HashSet<String>,
+    /// The names given in this repetition; None in the first, where `timers` tells.
+    given: Option<HashSet<String>>,
+}
+
+impl Tree {
+    pub fn is_open(&self) -> bool {
+        !self.path.is_empty()
+    }
+
+    /// Adds a timer that has its printed name as `metric`. The root has depth 0.
+    pub fn add(
+        &mut self,
+        depth: usize,
+        mut timer: Measurement,
+        warnings: &mut Warnings,
+    ) -> Result<(), Problem> {
+        if depth > limits::DEPTH {
+            return Err(Problem::too_many("the nesting of timers", limits::DEPTH));
+        }
+        self.path.truncate(depth);
+        timer.metric.truncate(timer.metric.trim_end_matches([':', ' ']).len());
+        if self.path.is_empty() && !self.roots.insert(timer.metric.clone()) {
+            self.roots = HashSet::from([timer.metric.clone()]);
+            self.given = Some(HashSet::new());
+        }
+        timer.metric = self.unique(timer.metric);
+        if let Some(given) = &mut self.given {
+            given.insert(timer.metric.clone());
+        }
+        timer.parent = self.path.iter().rfind(|(_, kept)| *kept).map(|(metric, _)| metric.clone());
+        let value = timer.samples.first().copied();
+        let kept = warnings.finite(value, format_args!("timer {:?}", timer.metric)).is_some();
+        // Where a line was lost, its children must still come out as siblings of each other.
+        self.path.resize(depth, (String::new(), false));
+        self.path.push((timer.metric.clone(), kept));
+        if kept { self.timers.add(timer) } else { Ok(()) }
+    }
+
+    fn is_taken(&self, metric: &str) -> bool {
+        self.given.as_ref().map_or_else(|| self.timers.contains(metric), |given| given.contains(metric))
+    }
+
+    fn unique(&self, name: String) -> String {
+        if name != REMAINDER && !self.is_taken(&name) {
+            return shortened(name);
+        }
+        let parent = self.path.iter().rfind(|(metric, _)| !metric.is_empty());
+        match parent {
+            Some((parent, _)) => shortened([parent, " / ", &name].concat()),
+            None => name,
+        }
+    }
+}
+
+/// Keeps a deeply qualified name within the model's limit: its end, after a digest of the whole.
+fn shortened(name: String) -> String {
+    if name.len() <= NAME_BYTES {
+        return name;
+    }
+    let end = name.ceil_char_boundary(name.len() - NAME_BYTES / 2);
+    format!("{}...{}", digest([name.as_str()]), &name[end..])
+}

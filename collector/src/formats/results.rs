@@ -1,0 +1,129 @@
+//! Gathers measurements and results by name, so that a name met again adds samples.
+
+use std::collections::HashMap;
+
+use crevasse_model::{Measurement, Revision, TestResult, limits, unit};
+use sha2::{Digest, Sha256};
+
+use super::error::{Problem, quote};
+
+/// The name of a revision whose source is not named.
+pub const CODE: &str = "code";
+
+/// Albany's banner names these sources but not their homes, which compare links need.
+const REPOSITORIES: [(&str, &str); 2] = [
+    ("Albany", "https://github.com/sandialabs/Albany"),
+    ("Trilinos", "https://github.com/trilinos/Trilinos"),
+];
+
+/// The revision of the named source.
+pub fn revision(source: &str, commit: &str) -> Revision {
+    let known = REPOSITORIES.iter().find(|(name, _)| *name == source);
+    Revision { commit: commit.to_owned(), repository: known.map(|(_, url)| (*url).to_owned()) }
+}
+
+/// A test's name with the parameters that set it apart: `solve[nodes=4,order=2]`.
+pub fn qualified_test<'a>(
+    test: &str,
+    parameters: impl Iterator<Item = (&'a str, &'a str)>,
+) -> String {
+    let pairs: Vec<String> = parameters.map(|(name, value)| format!("{name}={value}")).collect();
+    format!("{test}[{}]", pairs.join(","))
+}
+
+/// Sixteen hex digits that stand for `parts`. They go into stored ids, so this must never change.
+pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
+    let mut hasher = Sha256::new();
+    for part in parts {
+        hasher.update(part);
+        hasher.update([0]);
+    }
+    hasher.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// The measurements of one test, in the order in which they were first met.
+#[derive(Debug, Default)]
+pub struct Measurements {
+    list: Vec<Measurement>,
+    index: HashMap<String, usize>,
+}
+
+impl Measurements {
+    pub fn is_empty(&self) -> bool {
+        self.list.is_empty()
+    }
+
+    pub fn contains(&self, metric: &str) -> bool {
+        self.index.contains_key(metric)
+    }
+
+    /// Adds a measurement, or its samples to the one of that name, in that one's unit.
+    pub fn add(&mut self, new: Measurement) -> Result<(), Problem> {
+        let Some(&position) = self.index.get(&new.metric) else {
+            if self.list.len() >= limits::MEASUREMENTS {
+                return Err(Problem::too_many("the number of metrics", limits::MEASUREMENTS));
+            }
+            self.index.insert(new.metric.clone(), self.list.len());
+            self.list.push(new);
+            return Ok(());
+        };
+        let old = &mut self.list[position];
+        let factor = unit::factor(&new.unit, &old.unit)
+            .map_err(|error| Problem::Unusable(format!("{}: {error}", quote(&new.metric))))?;
+        if old.samples.len() + new.samples.len() > limits::SAMPLES {
+            let what = format!("the number of samples of {}", quote(&new.metric));
+            return Err(Problem::too_many(what, limits::SAMPLES));
+        }
+        old.samples.extend(new.samples.iter().map(|sample| sample * factor));
+        old.min = old.min.into_iter().chain(new.min.map(|x| x * factor)).reduce(f64::min);
+        old.max = old.max.into_iter().chain(new.max.map(|x| x * factor)).reduce(f64::max);
+        Ok(())
+    }
+
+    pub fn into_vec(self) -> Vec<Measurement> {
+        self.list
+    }
+}
+
+/// The results of one run, in the order in which their tests were first met.
+#[derive(Debug, Default)]
+pub struct Results {
+    list: Vec<(TestResult, Measurements)>,
+    index: HashMap<String, usize>,
+    /// Rows of one test mostly come together, which saves hashing its name.
+    latest: usize,
+}
+
+impl Results {
+    /// The result of a test, passed and empty at first. Its measurements are held beside it.
+    pub fn entry(&mut self, test: &str) -> Result<&mut (TestResult, Measurements), Problem> {
+        if self.list.get(self.latest).is_none_or(|(result, _)| result.test != test) {
+            self.latest = self.index.get(test).copied().unwrap_or(self.list.len());
+        }
+        if self.latest == self.list.len() {
+            if self.list.len() >= limits::TESTS {
+                return Err(Problem::too_many("the number of tests", limits::TESTS));
+            }
+            self.index.insert(test.to_owned(), self.latest);
+            self.list.push((TestResult::passed(test, Vec::new()), Measurements::default()));
+        }
+        Ok(&mut self.list[self.latest])
+    }
+
+    /// Adds one execution of a test. The test has passed only if all its executions have.
+    pub fn add(&mut self, new: TestResult) -> Result<(), Problem> {
+        let (result, measurements) = self.entry(&new.test)?;
+        result.passed &= new.passed;
+        result.failure = result.failure.take().or(new.failure);
+        result.parameters.extend(new.parameters);
+        new.measurements.into_iter().try_for_each(|measurement| measurements.add(measurement))
+    }
+
+    pub fn into_vec(self) -> Vec<TestResult> {
+        let whole = |(result, measurements): (TestResult, Measurements)| TestResult {
+            measurements: measurements.into_vec(),
+            ..result
+        };
+        self.list.into_iter().map(whole).collect()
+    }
+}

@@ -1,0 +1,96 @@
+//! A run whose rows are still coming.
+
+use std::collections::BTreeMap;
+
+use crevasse_model::{Run, Time};
+
+use super::export::Details;
+use crate::formats::error::Problem;
+use crate::formats::file::Reading;
+use crate::formats::options::DateOrder;
+use crate::formats::results::{Results, digest};
+use crate::formats::time::Stamp;
+
+/// What the rows of one run share.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Key {
+    pub stamp: Stamp,
+    pub machine: String,
+    /// Only an export states it.
+    pub id: String,
+    pub project: Option<String>,
+    pub suite: Option<String>,
+    pub branch: Option<String>,
+}
+
+pub struct Pending {
+    pub key: Key,
+    /// The first of its rows, and the text of its date there.
+    pub first: (u64, String),
+    pub rows: u64,
+    pub results: Results,
+    /// An export states these; for other tables the revisions and facts are gathered here.
+    pub details: Details,
+}
+
+impl Pending {
+    /// Whether an exported run has all its rows.
+    pub fn is_whole(&self) -> bool {
+        self.rows == self.details.rows
+    }
+
+    /// Hands the run over. `earlier` counts the file's runs at the same time, of other commits.
+    pub fn finish(self, time: Time, earlier: usize, reading: &mut Reading) -> Result<(), Problem> {
+        let Key { machine, id, project, suite, branch, .. } = self.key;
+        let Details { revisions, environment, unmeasured, .. } = self.details;
+        let results = self.results.into_vec();
+        let mut run = Run { id, project, machine, time, suite, branch, revisions, environment, results };
+        for (position, result) in unmeasured {
+            run.results.insert(position.min(run.results.len()), result);
+        }
+        if run.id.is_empty() {
+            reading.origin.apply_pattern(&mut run);
+            run.id = derived_id(&run, earlier);
+        }
+        reading.run(run)
+    }
+}
+
+/// Unlike the id that the model derives, this covers the metrics, since times and memory often lie
+/// in separate tables. Runs at one time are ordered by id, so later commits get ids that sort later.
+fn derived_id(run: &Run, earlier: usize) -> String {
+    let mut series: Vec<[&str; 2]> = Vec::new();
+    for result in &run.results {
+        series.push([&result.test, ""]);
+        series.extend(result.measurements.iter().map(|m| [&*result.test, &*m.metric]));
+    }
+    series.sort_unstable();
+    let time = run.time.to_utc().to_rfc3339();
+    let (suite, branch) = (run.suite.as_deref(), run.branch.as_deref());
+    let whose = [&*run.machine, &time, suite.unwrap_or_default(), branch.unwrap_or_default()];
+    let digest = digest(whose.into_iter().chain(series.into_iter().flatten()));
+    match earlier {
+        0 => format!("{}-{digest}", run.date()),
+        _ => format!("{}-n{earlier:04}-{digest}", run.date()),
+    }
+}
+
+/// The order of day and month that a file's dates allow, or the run whose date is in doubt.
+pub fn date_order<'a>(
+    runs: &'a BTreeMap<usize, Pending>,
+    stated: Option<DateOrder>,
+) -> Result<DateOrder, (&'a Pending, &'static str)> {
+    let misfit = |order| runs.values().find(|run| run.key.stamp.resolve(order).is_none());
+    if let Some(order) = stated {
+        return misfit(order).map_or(Ok(order), |run| Err((run, "is no day under this --date-order")));
+    }
+    match (misfit(DateOrder::Dmy), misfit(DateOrder::Mdy)) {
+        (Some(_), None) => Ok(DateOrder::Mdy),
+        (None, Some(_)) => Ok(DateOrder::Dmy),
+        (Some(run), Some(_)) => Err((run, "has the month first, but other rows have the day first")),
+        (None, None) => match runs.values().find(|run| run.key.stamp.unambiguous().is_none()) {
+            Some(run) => Err((run, "may have the day or the month first; say --date-order dmy or mdy")),
+            None => Ok(DateOrder::Dmy),
+        },
+    }
+}
