@@ -25,5 +25,6 @@ pub use log::regex::MetricRegex;
 pub use name_pattern::NamePattern;
 pub use options::{DateOrder, Decimal, ReadOptions};
 pub use output::{FormatName, Output, OutputFormat, read_output};
+pub use source::decode_text;
 pub use stream::{Event, Loaded, Progress, Stream, read_paths};
 pub use table::{cell, export};

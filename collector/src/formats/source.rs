@@ -10,6 +10,18 @@ use super::limits;
 
 const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
 
+/// The text of a small file, such as a configuration, saved as UTF-8 or UTF-16, with or without a
+/// byte-order mark.
+pub fn decode_text(bytes: &[u8]) -> Result<String, Problem> {
+    let mut decoded = Vec::new();
+    Source::new(bytes)?.decode(None)?.read_to_end(&mut decoded)?;
+    String::from_utf8(decoded).map_err(|error| {
+        let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
+        let line = 1 + memchr::memchr_iter(b'\n', valid).count() as u64;
+        Problem::at_line(line, "the text is not UTF-8; save the file as UTF-8")
+    })
+}
+
 /// A stream whose first bytes can be looked at before it is read.
 pub struct Source<'a> {
     head: Cursor<Vec<u8>>,
