@@ -5,6 +5,7 @@ pub mod backup;
 pub mod commands;
 pub mod config;
 mod db;
+pub mod http;
 pub mod store;
 pub mod worker;
 

@@ -4,6 +4,7 @@ mod backup;
 mod completions;
 mod options;
 mod rebuild;
+mod serve;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -40,6 +41,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Serve the dashboard and the API, analyse uploads and send reports
+    Serve(serve::Args),
     /// Work out series, changes and incidents again from the stored runs
     Rebuild(rebuild::Args),
     /// Copy the whole database, with triage, notes and tokens, to a file
@@ -53,6 +56,7 @@ enum Command {
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Self::Serve(args) => block_on(serve::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
             Self::Restore(args) => block_on(backup::restore(args)),

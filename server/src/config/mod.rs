@@ -25,6 +25,8 @@ pub struct Config {
     pub listen: Option<String>,
     /// The address at which people reach the dashboard. Its path is the prefix of every link.
     pub url: Option<String>,
+    /// Whether reading needs a token even on loopback, as it should on a shared login node.
+    pub require_token: bool,
     /// How changes are found.
     pub detection: Policy,
     /// Settings of single projects, by name.
