@@ -241,11 +241,14 @@ for (const input of document.querySelectorAll("input")) {
   if (!input.dataset.filter) continue;
   const rows = [...document.querySelectorAll(input.dataset.filter)];
   input.closest("[hidden]")?.removeAttribute("hidden");
-  input.addEventListener("input", () => {
+  const filter = () => {
     const words = input.value.toLowerCase().split(/\s+/);
     for (const row of rows) {
       const text = (row.textContent ?? "").toLowerCase();
       row.toggleAttribute("hidden", !words.every((word) => text.includes(word)));
     }
-  });
+  };
+  input.addEventListener("input", filter);
+  input.value = new URLSearchParams(location.hash.slice(1)).get("q") ?? "";
+  filter();
 }

@@ -4,6 +4,7 @@
 
 mod assets;
 mod links;
+pub mod pages;
 pub mod plot;
 mod shell;
 

@@ -147,6 +147,25 @@ impl Links {
         self.download(&format!("series/{id}/history.{extension}"))
     }
 
+    /// The list of one test's series.
+    pub fn test(&self, machine: &str, test: &str) -> String {
+        if self.is_served() {
+            return self.query("series", &[("machine", machine), ("test", test)]);
+        }
+        // The script filters the list by this.
+        let words = format!("{test} {machine}");
+        format!(
+            "{}#q={}",
+            self.page("series"),
+            utf8_percent_encode(&words, ESCAPED)
+        )
+    }
+
+    /// A machine's tests by nights.
+    pub fn machine(&self, id: i64) -> String {
+        self.page(&format!("machines/{id}"))
+    }
+
     /// A run.
     pub fn run(&self, key: RunKey) -> String {
         self.page(&format!("runs/{key}"))

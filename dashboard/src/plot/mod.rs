@@ -5,6 +5,7 @@ mod draw;
 mod figure;
 mod history;
 mod layout;
+pub mod paired;
 mod spark;
 
 pub use axis::{Axis, Scale};

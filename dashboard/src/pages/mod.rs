@@ -1,0 +1,43 @@
+//! The dashboard's pages. Each is a struct of the values it shows, and implements [`Page`].
+
+mod compare;
+mod grid;
+mod incident;
+mod lists;
+mod overview;
+mod parts;
+mod rules;
+mod run;
+mod series;
+mod site;
+mod words;
+
+use askama::Template;
+
+pub use compare::{Choice, ComparePage, ComparisonPage, Tracked};
+pub use grid::{Cell, Day, Grid, MachinePage};
+pub use incident::{Decision, IncidentPage, Sighting};
+pub use lists::{Filter, IncidentList, RunList, SeriesList, SeriesRow};
+pub use overview::{MachineStatus, Overview};
+pub use parts::{ChangeRow, Exclusion, IncidentRow, Listing, RunSummary, Trend};
+pub use rules::{AliasRow, AnnotationRow, MuteRow, RulesPage};
+pub use run::RunPage;
+pub use series::{RunNote, SeriesPage, SeriesView};
+pub use site::{ErrorPage, HomePage, LoginPage};
+
+use crate::{Error, Section, Shell};
+
+/// Something that fills a browser's window.
+pub trait Page: Template + Sized {
+    /// Its place in the navigation, and its title.
+    fn heading(&self) -> (Section, String);
+
+    /// The shell that it was made for.
+    fn shell(&self) -> &Shell;
+
+    /// The whole HTML document.
+    fn html(&self) -> Result<String, Error> {
+        let (section, title) = self.heading();
+        self.shell().page(section, &title, self)
+    }
+}

@@ -1,0 +1,360 @@
+//! One series: its plot, its changes, and its files.
+
+use std::collections::{BTreeMap, HashMap};
+
+use askama::Template;
+use chrono::{Days, NaiveDate};
+use crevasse_model::context::{RevisionRange, revision_ranges};
+use crevasse_model::{
+    Analysis, Change, Direction, Point, Revision, RunKey, Series, SeriesInfo, Settings, Time,
+    display, unit,
+};
+
+use super::{AnnotationRow, Page, words};
+use crate::plot::{self, Axis, History, Ink, Mark, Plot, Span, Symbol, Tip};
+use crate::{Error, Links, Section, Shell};
+
+/// How a reader wants a series drawn.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct SeriesView {
+    /// The days shown.
+    pub span: Span,
+    /// Whether values are on a log scale.
+    pub log: bool,
+    /// Whether other machines are overlaid.
+    pub overlay: bool,
+}
+
+impl SeriesView {
+    fn url(self, links: &Links, url: String) -> String {
+        let day = |day: Option<NaiveDate>| day.map(|day| day.to_string()).unwrap_or_default();
+        let scale = if self.log { "log" } else { "" };
+        let overlay = if self.overlay { "machines" } else { "" };
+        let (from, to) = (day(self.span.from), day(self.span.to));
+        links.with_query(
+            url,
+            &[
+                ("from", &from),
+                ("to", &to),
+                ("scale", scale),
+                ("overlay", overlay),
+            ],
+        )
+    }
+}
+
+/// What a series' page says of a run.
+#[derive(Clone, Debug)]
+pub struct RunNote {
+    /// When it started.
+    pub time: Time,
+    /// What it built.
+    pub revisions: BTreeMap<String, Revision>,
+    /// Whether many timers were off for this one night.
+    pub disturbed: bool,
+    /// Whether the series' test failed in it.
+    pub failed: bool,
+}
+
+/// The page of a series.
+#[derive(Template)]
+#[template(path = "pages/series.html")]
+pub struct SeriesPage {
+    /// The frame.
+    pub shell: Shell,
+    /// The whole history.
+    pub series: Series,
+    /// Its analysis.
+    pub analysis: Analysis,
+    /// The settings of that analysis.
+    pub settings: Settings,
+    /// How to draw it.
+    pub view: SeriesView,
+    /// The machine's runs on the main branch.
+    pub runs: BTreeMap<RunKey, RunNote>,
+    /// The incident of each change, by the first run that shows it.
+    pub incidents: HashMap<RunKey, i64>,
+    /// The notes on this machine's days.
+    pub annotations: Vec<AnnotationRow>,
+    /// The same test and metric on other machines; with their points if they may be overlaid.
+    pub twins: Vec<Series>,
+    /// The first of the test's metrics.
+    pub siblings: Vec<SeriesInfo>,
+}
+
+/// A row of the table of changes.
+struct Step<'a> {
+    change: &'a Change,
+    point: &'a Point,
+    suspected: bool,
+    incident: Option<i64>,
+    revisions: Vec<RevisionRange>,
+}
+
+impl SeriesPage {
+    /// The plot, as the page and its downloads show it.
+    pub fn plot(&self) -> Plot {
+        self.plot_as(self.view)
+    }
+
+    fn plot_as(&self, view: SeriesView) -> Plot {
+        let mut history = History::new(&self.series, &self.analysis);
+        (history.span, history.log) = (view.span, view.log);
+        let mut plot = history.plot();
+        for (n, twin) in self.twins.iter().filter(|_| view.overlay).enumerate() {
+            let Ok(factor) = unit::factor(&twin.info.unit, &self.series.info.unit) else {
+                continue;
+            };
+            let shown = twin
+                .points
+                .iter()
+                .filter(|point| self.shows(point.time.date_naive()));
+            let positions: Vec<_> = shown
+                .map(|point| (Axis::at(point.time), point.value * factor))
+                .collect();
+            if !positions.is_empty() {
+                plot.add(Ink::Data(n + 1), Mark::Points(positions, Symbol::Cross));
+                plot.key(Ink::Data(n + 1), Some(Symbol::Cross), &twin.info.machine);
+            }
+        }
+
+        let failed = self
+            .runs
+            .iter()
+            .filter(|(_, run)| run.failed && self.shows(run.time.date_naive()));
+        let failed = failed.map(|(key, run)| {
+            (
+                Axis::at(run.time),
+                format!("Failed\n{}", self.describe(run)),
+                Some(self.shell.links.run(*key)),
+            )
+        });
+        events(&mut plot, Ink::Worse, Symbol::Cross, "Test failed", failed);
+        let noted = self.notes().map(|note| {
+            (
+                Axis::day(note.day),
+                format!("{}\n{}", words::day(note.day), note.note),
+                None,
+            )
+        });
+        events(
+            &mut plot,
+            Ink::Data(6),
+            Symbol::Diamond,
+            "Annotation",
+            noted,
+        );
+        plot
+    }
+
+    fn shows(&self, day: NaiveDate) -> bool {
+        self.view.span.contains(day)
+    }
+
+    /// The annotations in view, but none from before the series began or long after it ended.
+    fn notes(&self) -> impl Iterator<Item = &AnnotationRow> {
+        let day = |point: Option<&Point>| point.map(|point| point.time.date_naive());
+        let points = &self.series.points;
+        let life = Span {
+            from: day(points.first()),
+            to: day(points.last()).map(|last| last + Days::new(7)),
+        };
+        self.annotations
+            .iter()
+            .filter(move |note| life.contains(note.day) && self.shows(note.day))
+    }
+
+    fn describe(&self, run: &RunNote) -> String {
+        let remark = if run.disturbed { " (disturbed)" } else { "" };
+        format!(
+            "{}{remark}\n{}",
+            words::date(&run.time),
+            words::revisions(&run.revisions, "\n")
+        )
+    }
+
+    fn figure(&self) -> Result<String, Error> {
+        let mut plot = self.plot();
+        let shown = self
+            .series
+            .points
+            .iter()
+            .filter(|point| self.shows(point.time.date_naive()));
+        plot.tips.extend(shown.map(|point| Tip {
+            at: plot::xy(point),
+            text: format!(
+                "{}\n{}",
+                self.value(point.value),
+                self.runs.get(&point.run).map(|run| self.describe(run)).unwrap_or_default()
+            ),
+            url: Some(self.shell.links.run(point.run)),
+        }));
+        plot.tips.sort_by(|a, b| a.at.0.total_cmp(&b.at.0));
+        plot.figure(360)
+    }
+
+    /// The view that a static report adds below the plot, for want of a server to ask.
+    fn log_figure(&self) -> Result<String, Error> {
+        self.plot_as(SeriesView {
+            log: true,
+            overlay: true,
+            ..self.view
+        })
+        .figure(360)
+    }
+
+    fn has_points_in_view(&self) -> bool {
+        self.series
+            .points
+            .iter()
+            .any(|point| self.shows(point.time.date_naive()))
+    }
+
+    fn value(&self, value: f64) -> String {
+        display::value(value, &self.series.info.unit)
+    }
+
+    fn better(&self) -> &'static str {
+        if self.settings.better() == Direction::Lower {
+            "lower"
+        } else {
+            "higher"
+        }
+    }
+
+    /// The changes in view, newest first.
+    fn steps(&self) -> Vec<Step<'_>> {
+        let points = &self.series.points;
+        let revisions = |index: usize| Some(&self.runs.get(&points.get(index)?.run)?.revisions);
+        let suspected = self.analysis.suspected.iter().map(|change| (change, true));
+        let confirmed = self
+            .analysis
+            .changes
+            .iter()
+            .rev()
+            .map(|change| (change, false));
+        let steps = suspected
+            .chain(confirmed)
+            .filter_map(|(change, suspected)| {
+                let point = points
+                    .get(change.index)
+                    .filter(|point| self.shows(point.time.date_naive()))?;
+                let sides = revisions(change.index.saturating_sub(1)).zip(revisions(change.index));
+                Some(Step {
+                    change,
+                    point,
+                    suspected,
+                    incident: self.incidents.get(&point.run).copied(),
+                    revisions: sides
+                        .map(|(before, after)| revision_ranges(before, after))
+                        .unwrap_or_default(),
+                })
+            });
+        steps.collect()
+    }
+
+    /// Each way to change the view: its label, its URL and whether it is on.
+    fn switches(&self) -> Vec<(&'static str, String, bool)> {
+        let (view, links) = (self.view, &self.shell.links);
+        let url = |view: SeriesView| view.url(links, links.series(self.series.info.id));
+        let day = |point: &Point| point.time.date_naive();
+        let ends = self
+            .series
+            .points
+            .first()
+            .map(day)
+            .zip(self.series.points.last().map(day));
+        let recent = [("30 days", 30), ("90 days", 90), ("1 year", 365)]
+            .into_iter()
+            .filter_map(|(label, days)| {
+                let from = ends
+                    .map(|(first, last)| (first, last - Days::new(days)))
+                    .filter(|(first, from)| first < from)?
+                    .1;
+                Some((
+                    label,
+                    Span {
+                        from: Some(from),
+                        to: None,
+                    },
+                ))
+            });
+        let spans = recent.chain([("All", Span::default())]);
+        let mut switches: Vec<_> = spans
+            .map(|(label, span)| (label, url(SeriesView { span, ..view }), span == view.span))
+            .collect();
+        switches.push((
+            "Log scale",
+            url(SeriesView {
+                log: !view.log,
+                ..view
+            }),
+            view.log,
+        ));
+        if !self.twins.is_empty() {
+            switches.push((
+                "Other machines",
+                url(SeriesView {
+                    overlay: !view.overlay,
+                    ..view
+                }),
+                view.overlay,
+            ));
+        }
+        switches
+    }
+
+    fn file_url(&self, extension: &str) -> String {
+        let links = &self.shell.links;
+        self.view
+            .url(links, links.series_file(self.series.info.id, extension))
+    }
+
+    fn compare_url(&self) -> String {
+        self.shell
+            .links
+            .query("compare", &[("baseline", &self.series.info.id.to_string())])
+    }
+
+    fn mute_url(&self) -> String {
+        super::rules::mute_url(&self.shell.links, &self.series.info)
+    }
+}
+
+/// Marks things that have a time but no value: each an x, a tip and where it leads.
+fn events(
+    plot: &mut Plot,
+    ink: Ink,
+    symbol: Symbol,
+    meaning: &str,
+    events: impl Iterator<Item = (f64, String, Option<String>)>,
+) {
+    let tips: Vec<Tip> = events
+        .map(|(x, text, url)| Tip {
+            at: (x, f64::NAN),
+            text,
+            url,
+        })
+        .collect();
+    if !tips.is_empty() {
+        plot.add(
+            ink,
+            Mark::Events(tips.iter().map(|tip| tip.at.0).collect(), symbol),
+        );
+        plot.key(ink, Some(symbol), meaning);
+        plot.tips.extend(tips);
+    }
+}
+
+impl Page for SeriesPage {
+    fn heading(&self) -> (Section, String) {
+        (
+            Section::Series,
+            format!("{} in {}", self.series.info.metric, self.series.info.test),
+        )
+    }
+
+    fn shell(&self) -> &Shell {
+        &self.shell
+    }
+}
