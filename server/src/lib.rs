@@ -6,6 +6,7 @@ pub mod commands;
 pub mod config;
 mod db;
 pub mod http;
+mod pages;
 pub mod store;
 pub mod worker;
 

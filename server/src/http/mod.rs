@@ -83,13 +83,13 @@ pub async fn serve(
     };
     let reports = Waker::default();
     let analysis = worker::analyse(store, app.analysis.clone(), reports, stop.clone());
-    let requests = connection::accept(listener, front::wrap(routes(), app), &stop);
+    let requests = connection::accept(listener, front::wrap(routes(&app), app), &stop);
     let (analysed, ()) = tokio::join!(tokio::spawn(analysis), requests);
     analysed.map_err(StoreError::from)?;
     tracing::info!("stopped");
     Ok(())
 }
 
-fn routes() -> Router<App> {
-    api::router()
+fn routes(app: &App) -> Router<App> {
+    api::router().merge(crate::pages::router(app.clone()))
 }

@@ -87,7 +87,7 @@ pub enum IncidentOrder {
 }
 
 #[derive(FromRow)]
-struct IncidentRow {
+pub(super) struct IncidentRow {
     id: i64,
     project: String,
     machine_id: i64,
@@ -116,7 +116,8 @@ struct IncidentRow {
     recovered_offset: i64,
 }
 
-const INCIDENTS: &str = "SELECT i.*, p.name AS project, m.name AS machine, r.at, r.utc_offset,
+pub(super) const INCIDENTS: &str =
+    "SELECT i.*, p.name AS project, m.name AS machine, r.at, r.utc_offset,
         k.at AS confirmed_at, k.utc_offset AS confirmed_offset,
         coalesce(u.at, 0) AS recovered_at, coalesce(u.utc_offset, 0) AS recovered_offset
     FROM incidents i JOIN machines m ON m.id = i.machine_id JOIN projects p ON p.id = m.project_id

@@ -5,6 +5,7 @@
 
 mod aliases;
 mod annotations;
+mod browse;
 mod changes;
 mod comparisons;
 mod context;
@@ -14,6 +15,7 @@ mod index;
 mod ingest;
 mod machines;
 mod mutes;
+mod nights;
 mod paging;
 mod runs;
 mod series;
@@ -27,6 +29,7 @@ use std::sync::Arc;
 
 pub use aliases::{Alias, AliasKind, NewAlias, Renames};
 pub use annotations::{Annotation, NewAnnotation};
+pub(crate) use browse::{IncidentSearch, IncidentView, RunView};
 pub use changes::{ChangeFilter, ChangeOrder, ChangeRecord};
 pub(crate) use changes::{FINDING_COLUMNS, finding_row};
 pub use comparisons::Tracked;
@@ -37,6 +40,7 @@ pub(crate) use index::reindex;
 pub use ingest::{Arrival, Stored};
 pub use machines::{Machine, MachineId, Project};
 pub use mutes::{Mute, NewMute};
+pub(crate) use nights::{ChangedTest, Night, Stretch};
 pub use paging::{Page, Paged};
 pub use runs::{Exclusion, RunFilter, RunRecord, RunRef, TestOutcome};
 pub(crate) use series::series_of_machine;

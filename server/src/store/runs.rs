@@ -267,17 +267,27 @@ impl Store {
         Ok(tx.commit().await?)
     }
 
-    fn run_record(&self, row: RunRow) -> Result<RunRecord, StoreError> {
-        let damaged = StoreError::encoding("a stored run");
+    /// A run's stored revisions, with the repositories that the configuration names.
+    pub(super) fn read_revisions(
+        &self,
+        project: &str,
+        json: &str,
+    ) -> Result<BTreeMap<String, Revision>, StoreError> {
         let mut revisions: BTreeMap<String, Revision> =
-            serde_json::from_str(&row.revisions).map_err(&damaged)?;
-        if let Some(project) = self.config.projects.get(&row.project) {
+            serde_json::from_str(json).map_err(StoreError::encoding("a stored run"))?;
+        if let Some(project) = self.config.projects.get(project) {
             for (name, revision) in &mut revisions {
                 if let Some(repository) = project.repositories.get(name) {
                     revision.repository = Some(repository.clone());
                 }
             }
         }
+        Ok(revisions)
+    }
+
+    fn run_record(&self, row: RunRow) -> Result<RunRecord, StoreError> {
+        let damaged = StoreError::encoding("a stored run");
+        let revisions = self.read_revisions(&row.project, &row.revisions)?;
         Ok(RunRecord {
             key: row.id,
             id: row.uid,

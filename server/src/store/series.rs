@@ -6,7 +6,7 @@ use sqlx::FromRow;
 use utoipa::ToSchema;
 
 use super::{MachineId, Page, Paged, Store, StoreError, time};
-use crate::db::{Conn, DbError, sql};
+use crate::db::{Conn, DbError, Query, sql};
 
 /// A stored series without its points.
 #[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
@@ -39,6 +39,21 @@ pub(super) const SERIES_JOINS: &str =
 
 /// More words than this add nothing to a search but its cost.
 const SEARCH_WORDS: usize = 8;
+
+/// Narrows a query to the rows whose `text`, an SQL expression, holds each word in either case.
+pub(super) fn with_words<'a>(query: Query<'a>, text: &str, words: &str) -> Query<'a> {
+    let condition = format!("lower({text}) LIKE lower(?) ESCAPE '!'");
+    words
+        .split_whitespace()
+        .take(SEARCH_WORDS)
+        .fold(query, |query, word| {
+            let literal = word
+                .replace('!', "!!")
+                .replace('%', "!%")
+                .replace('_', "!_");
+            query.and(&condition, Some(format!("%{literal}%")))
+        })
+}
 
 #[derive(FromRow)]
 pub(super) struct SeriesRow {
@@ -87,28 +102,15 @@ impl Store {
         filter: &SeriesFilter,
         page: Page,
     ) -> Result<Paged<SeriesRecord>, StoreError> {
-        let mut query = sql(format!(
+        let query = sql(format!(
             "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS}"
         ))
         .push("WHERE s.machine_id IN ?")
         .bind(machines)
         .and("s.test = ?", filter.test.as_ref())
         .and("s.metric = ?", filter.metric.as_ref());
-        for word in filter
-            .search
-            .iter()
-            .flat_map(|text| text.split_whitespace())
-            .take(SEARCH_WORDS)
-        {
-            let literal = word
-                .replace('!', "!!")
-                .replace('%', "!%")
-                .replace('_', "!_");
-            query = query.and(
-                "lower(s.test || ' ' || s.metric) LIKE lower(?) ESCAPE '!'",
-                Some(format!("%{literal}%")),
-            );
-        }
+        let words = filter.search.as_deref().unwrap_or_default();
+        let query = with_words(query, "s.test || ' ' || s.metric", words);
         let query = page.apply(query.push("ORDER BY s.machine_id, s.test, s.id"));
         let rows: Vec<SeriesRow> = query.all(&mut self.db.conn().await?).await?;
         page.collect(rows, |row| Ok(row.into()))

@@ -1,0 +1,48 @@
+//! The dashboard: loaded from the store, then served or written to files.
+
+mod account;
+mod downloads;
+mod errors;
+mod forms;
+mod load;
+mod routes;
+pub(crate) mod site;
+mod visit;
+
+use axum::Router;
+use axum::middleware::from_fn_with_state;
+use axum::routing::{get, post};
+
+pub(crate) use load::Loader;
+pub(crate) use visit::Visit;
+
+use crate::http::App;
+
+/// Every page. Handlers fail with an [`crate::http::Error`], which is turned into a page here.
+pub(crate) fn router(app: App) -> Router<App> {
+    let project = Router::new()
+        .route("/", get(routes::overview))
+        .route("/machines/{id}", get(routes::machine))
+        .route("/incidents", get(routes::incidents))
+        .route("/incidents/{id}", get(routes::incident).post(forms::triage))
+        .route("/series", get(routes::series_list))
+        .route("/series/{id}", get(routes::series))
+        .route("/series/{id}/{file}", get(routes::series_file))
+        .route("/runs", get(routes::runs))
+        .route("/runs/{id}", get(routes::run).post(forms::exclusion))
+        .route("/compare", get(routes::compare))
+        .route("/compare/{baseline}/{contender}", get(routes::comparison))
+        .route("/rules", get(routes::rules))
+        .route("/rules/mutes", post(forms::mute))
+        .route("/rules/aliases", post(forms::alias))
+        .route("/rules/annotations", post(forms::annotate))
+        .route("/rules/{list}/{id}/remove", post(forms::remove));
+    Router::new()
+        .route("/", get(account::home))
+        .route("/login", get(account::login_form).post(account::log_in))
+        .route("/logout", post(account::log_out))
+        .route("/assets/{name}", get(routes::asset))
+        .nest("/projects/{project}", project)
+        .fallback(errors::no_page)
+        .layer(from_fn_with_state(app, errors::as_pages))
+}

@@ -1,0 +1,88 @@
+//! What every request for a project's page starts with.
+
+use std::ops::Deref;
+
+use axum::extract::{FromRequestParts, Path};
+use axum::http::request::Parts;
+use axum::http::{Method, Uri};
+use axum::response::Html;
+use crevasse_dashboard::pages::Page;
+use crevasse_dashboard::{Links, Shell};
+use serde::Deserialize;
+
+use super::Loader;
+use crate::http::{App, Error, Viewer};
+use crate::store::Role;
+
+/// A request by somebody who may read the `{project}` of its path.
+pub(crate) struct Visit {
+    pub viewer: Viewer,
+    loader: Loader,
+}
+
+#[derive(Deserialize)]
+struct InProject {
+    project: String,
+}
+
+impl FromRequestParts<App> for Visit {
+    type Rejection = Error;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Error> {
+        let path = Path::<InProject>::from_request_parts(parts, app).await;
+        let project = path
+            .map_err(|rejection| Error::malformed(rejection.body_text()))?
+            .0
+            .project;
+        let viewer = Viewer::from_request_parts(parts, app).await?;
+        viewer.require(Role::Read, &project)?;
+        let mut shell = shell(app, Some(&viewer), &project);
+        shell.here = here(app, &parts.method, &parts.uri);
+        Ok(Self {
+            viewer,
+            loader: Loader::new(app.store.clone(), shell).await?,
+        })
+    }
+}
+
+impl Deref for Visit {
+    type Target = Loader;
+
+    fn deref(&self) -> &Loader {
+        &self.loader
+    }
+}
+
+impl Visit {
+    /// Accepts a form that changes the project, and gives its author.
+    pub fn author(&self, csrf: &str) -> Result<&str, Error> {
+        self.viewer.check_form(&self.project.name, csrf)
+    }
+}
+
+/// The frame of a project's pages, or with an empty name of the site's own.
+pub(super) fn shell(app: &App, viewer: Option<&Viewer>, project: &str) -> Shell {
+    let logged_in = viewer.and_then(|viewer| {
+        Some(crevasse_dashboard::Viewer {
+            name: viewer.name()?.to_owned(),
+            can_write: viewer.can(Role::Write, project),
+            csrf: viewer.csrf()?.to_owned(),
+        })
+    });
+    Shell {
+        viewer: logged_in,
+        ..Shell::new(Links::server(app.prefix(), project))
+    }
+}
+
+/// Where to return to after a login: this very page, unless it was a form being sent.
+pub(super) fn here(app: &App, method: &Method, uri: &Uri) -> String {
+    match uri.path_and_query() {
+        Some(path) if method.is_safe() => format!("{}{path}", app.prefix()),
+        _ => String::new(),
+    }
+}
+
+pub(super) fn html(page: &impl Page) -> Result<Html<String>, Error> {
+    page.html().map(Html).map_err(Error::internal)
+}

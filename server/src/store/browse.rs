@@ -1,0 +1,251 @@
+//! Searching and counting for the dashboard's lists.
+//!
+//! Each search gives only numbers, so that the wide rows are read for one page alone.
+
+use std::collections::HashMap;
+
+use chrono::NaiveDate;
+use crevasse_model::{RunKey, SeriesId};
+
+use super::incidents::{INCIDENTS, IncidentRow};
+use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow, with_words};
+use super::{
+    IncidentOrder, IncidentRecord, MachineId, Page, SeriesRecord, Status, Store, StoreError,
+};
+use crate::db::{Query, sql};
+
+/// The numbers on one page of a list, and the length of the whole list.
+#[derive(Debug, Default)]
+pub(crate) struct Found {
+    pub ids: Vec<i64>,
+    pub total: usize,
+}
+
+/// A part of a project's incidents. All but the last leave out those too small for an alert.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum IncidentView {
+    Notable,
+    /// Regressions that have not recovered and that nobody has triaged.
+    Open,
+    /// All that are not [`Self::Open`].
+    Settled,
+    Regressions,
+    Improvements,
+    Recovered,
+    Triaged(Status),
+    Everything,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct IncidentSearch<'a> {
+    pub view: IncidentView,
+    /// Words that one of its series must hold.
+    pub words: &'a str,
+    /// Confirmed on this day or later.
+    pub since: Option<NaiveDate>,
+    /// Confirmed before this day.
+    pub before: Option<NaiveDate>,
+    pub order: IncidentOrder,
+}
+
+/// A part of a project's runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum RunView {
+    All,
+    Failed,
+    Lost,
+    Disturbed,
+    Excluded,
+    Branches,
+}
+
+impl Store {
+    pub(crate) async fn search_incidents(
+        &self,
+        machines: &[MachineId],
+        search: IncidentSearch<'_>,
+        page: Page,
+    ) -> Result<Found, StoreError> {
+        const NOTABLE: &str = "AND i.alerted_run_id IS NOT NULL";
+        const OPEN: &str = "(i.regression AND i.recovered_run_id IS NULL AND i.status = 'open')";
+        let query = sql("SELECT i.id, count(*) OVER () FROM incidents i JOIN runs k ON k.id = i.confirmed_run_id
+             WHERE i.machine_id IN ?")
+            .bind(machines)
+            .and("k.day >= ?", search.since.map(|day| day.to_string()))
+            .and("k.day < ?", search.before.map(|day| day.to_string()));
+        let mut query = match search.view {
+            IncidentView::Everything => query,
+            IncidentView::Triaged(status) => query.and("i.status = ?", Some(status.as_str())),
+            view => {
+                let query = query.push("AND i.number IS NOT NULL").push(NOTABLE);
+                match view {
+                    IncidentView::Open => query.push("AND").push(OPEN),
+                    IncidentView::Settled => query.push("AND NOT").push(OPEN),
+                    IncidentView::Regressions => query.push("AND i.regression"),
+                    IncidentView::Improvements => query.push("AND NOT i.regression"),
+                    IncidentView::Recovered => {
+                        query.push("AND i.regression AND i.recovered_run_id IS NOT NULL")
+                    }
+                    _ => query,
+                }
+            }
+        };
+        if !search.words.trim().is_empty() {
+            query = query.push(
+                "AND EXISTS (SELECT 1 FROM changes c JOIN series s ON s.id = c.series_id
+                 WHERE c.machine_id = i.machine_id AND c.incident = i.number",
+            );
+            query = with_words(query, "s.test || ' ' || s.metric", search.words).push(")");
+        }
+        let order = match search.order {
+            IncidentOrder::Newest => {
+                "ORDER BY (SELECT at FROM runs WHERE id = i.run_id) DESC, i.id"
+            }
+            IncidentOrder::Importance => "ORDER BY i.importance DESC, i.id",
+        };
+        self.found(query.push(order), page).await
+    }
+
+    /// Series whose test or metric holds the words; those in a machine's newest results first.
+    pub(crate) async fn search_series(
+        &self,
+        machines: &[MachineId],
+        test: Option<&str>,
+        words: &str,
+        page: Page,
+    ) -> Result<Found, StoreError> {
+        let query = sql("WITH newest AS MATERIALIZED (
+                 SELECT m.id, (SELECT max(at) FROM runs WHERE machine_id = m.id) AS at,
+                     (SELECT id FROM runs WHERE machine_id = m.id AND main AND points > 0
+                      ORDER BY at DESC LIMIT 1) AS run_id
+                 FROM machines m WHERE m.id IN ?)
+             SELECT s.id, count(*) OVER () FROM series s JOIN newest n ON n.id = s.machine_id
+             LEFT JOIN results t ON t.run_id = n.run_id AND t.test = s.test WHERE TRUE")
+        .bind(machines)
+        .and("s.test = ?", test);
+        let query = with_words(query, "s.test || ' ' || s.metric", words);
+        self.found(
+            query.push("ORDER BY t.test IS NULL, n.at DESC, s.machine_id, s.test, s.id"),
+            page,
+        )
+        .await
+    }
+
+    /// Runs whose date, id, branch, suite or revisions hold the words, newest first.
+    pub(crate) async fn search_runs(
+        &self,
+        machines: &[MachineId],
+        view: RunView,
+        words: &str,
+        page: Page,
+    ) -> Result<Found, StoreError> {
+        let query = sql("SELECT id, count(*) OVER () FROM runs WHERE machine_id IN ?")
+            .bind(machines)
+            .push(match view {
+                RunView::All => "",
+                RunView::Failed => "AND failed > 0",
+                RunView::Lost => "AND passed + failed = 0",
+                RunView::Disturbed => "AND disturbed",
+                RunView::Excluded => "AND excluded_at IS NOT NULL",
+                RunView::Branches => "AND NOT main",
+            });
+        let text = "day || ' ' || uid || ' ' || coalesce(branch, '') || ' ' || coalesce(suite, '') || revisions";
+        self.found(
+            with_words(query, text, words).push("ORDER BY at DESC, id DESC"),
+            page,
+        )
+        .await
+    }
+
+    async fn found(&self, query: Query<'_>, page: Page) -> Result<Found, StoreError> {
+        let query = query
+            .push("LIMIT ? OFFSET ?")
+            .bind(page.limit)
+            .bind(page.offset);
+        let rows: Vec<(i64, i64)> = query.all(&mut self.db.conn().await?).await?;
+        Ok(Found {
+            total: rows.first().map_or(0, |(_, total)| *total as usize),
+            ids: rows.into_iter().map(|(id, _)| id).collect(),
+        })
+    }
+
+    /// These incidents, in this order.
+    pub(crate) async fn incidents_by_id(
+        &self,
+        ids: &[i64],
+    ) -> Result<Vec<IncidentRecord>, StoreError> {
+        let query = sql(INCIDENTS).push("WHERE i.id IN ?").bind(ids);
+        let rows: Vec<IncidentRow> = query.all(&mut self.db.conn().await?).await?;
+        let records = rows
+            .into_iter()
+            .map(IncidentRecord::try_from)
+            .collect::<Result<_, _>>()?;
+        Ok(in_order(ids, records, |record| record.id))
+    }
+
+    /// These series, in this order.
+    pub(crate) async fn series_by_id(
+        &self,
+        ids: &[SeriesId],
+    ) -> Result<Vec<SeriesRecord>, StoreError> {
+        let query = sql(format!(
+            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id IN ?"
+        ));
+        let rows: Vec<SeriesRow> = query.bind(ids).all(&mut self.db.conn().await?).await?;
+        Ok(in_order(
+            ids,
+            rows.into_iter().map(SeriesRecord::from).collect(),
+            |record| record.info.id,
+        ))
+    }
+
+    /// Each test of these machines as its first series, machine and name.
+    pub(crate) async fn tests(
+        &self,
+        machines: &[MachineId],
+    ) -> Result<Vec<(SeriesId, MachineId, String)>, StoreError> {
+        let query = sql(
+            "SELECT min(id), machine_id, test FROM series WHERE machine_id IN ?
+             GROUP BY machine_id, test ORDER BY machine_id, test",
+        );
+        Ok(query.bind(machines).all(&mut self.db.conn().await?).await?)
+    }
+
+    /// The metrics that the tests of two series share, each with its series in both.
+    pub(crate) async fn shared_metrics(
+        &self,
+        a: &SeriesRecord,
+        b: &SeriesRecord,
+    ) -> Result<Vec<(String, SeriesId, SeriesId)>, StoreError> {
+        let query = sql("SELECT a.metric, a.id, b.id FROM series a JOIN series b ON b.metric = a.metric
+             WHERE a.machine_id = ? AND a.test = ? AND b.machine_id = ? AND b.test = ? ORDER BY a.id");
+        let query = query
+            .bind(a.machine_id)
+            .bind(&a.info.test)
+            .bind(b.machine_id)
+            .bind(&b.info.test);
+        Ok(query.all(&mut self.db.conn().await?).await?)
+    }
+
+    /// The runs just before and after one on its machine, and the one to set it against: the
+    /// last earlier run of its suite that counts in histories.
+    pub(crate) async fn neighbours(&self, run: RunKey) -> Result<[Option<RunKey>; 3], StoreError> {
+        let query = sql("SELECT
+                 (SELECT id FROM runs WHERE machine_id = r.machine_id AND (at, id) < (r.at, r.id)
+                  ORDER BY at DESC, id DESC LIMIT 1),
+                 (SELECT id FROM runs WHERE machine_id = r.machine_id AND (at, id) > (r.at, r.id)
+                  ORDER BY at, id LIMIT 1),
+                 (SELECT id FROM runs WHERE machine_id = r.machine_id AND (at, id) < (r.at, r.id)
+                      AND main AND passed > 0 AND excluded_at IS NULL
+                      AND coalesce(suite, '') = coalesce(r.suite, '')
+                  ORDER BY at DESC, id DESC LIMIT 1)
+             FROM runs r WHERE r.id = ?");
+        let row: (_, _, _) = query.bind(run).one(&mut self.db.conn().await?).await?;
+        Ok(row.into())
+    }
+}
+
+fn in_order<T>(ids: &[i64], items: Vec<T>, id: impl Fn(&T) -> i64) -> Vec<T> {
+    let mut by_id: HashMap<i64, T> = items.into_iter().map(|item| (id(&item), item)).collect();
+    ids.iter().filter_map(|id| by_id.remove(id)).collect()
+}

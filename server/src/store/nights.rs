@@ -1,0 +1,229 @@
+//! Short stretches of history for the dashboard. No query here grows with a history's length,
+//! except [`Store::run_labels`].
+
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
+use crevasse_model::{Point, Revision, RunKey, SeriesId, Time};
+use sqlx::FromRow;
+
+use super::{MachineId, SeriesRecord, Store, StoreError, TestOutcome, time};
+use crate::db::sql;
+
+/// How many stretches one query asks for.
+const STRETCHES_AT_ONCE: usize = 100;
+
+/// A run of the main branch, in brief.
+#[derive(Clone, Debug, FromRow)]
+pub(crate) struct Night {
+    pub key: RunKey,
+    at: i64,
+    utc_offset: i64,
+    pub suite: Option<String>,
+    pub passed: i64,
+    pub failed: i64,
+    pub disturbed: bool,
+}
+
+impl Night {
+    pub fn time(&self) -> Time {
+        time::local(self.at, self.utc_offset)
+    }
+
+    pub fn date(&self) -> NaiveDate {
+        self.time().date_naive()
+    }
+}
+
+/// A test with a notable change in a run.
+#[derive(Clone, Debug, FromRow)]
+pub(crate) struct ChangedTest {
+    pub run: RunKey,
+    pub test: String,
+    /// The first of its series that changed in this way.
+    pub series: SeriesId,
+    pub regression: bool,
+    pub suspected: bool,
+}
+
+/// What a series' plot says of a run.
+pub(crate) struct RunLabel {
+    pub key: RunKey,
+    pub time: Time,
+    pub revisions: BTreeMap<String, Revision>,
+    pub disturbed: bool,
+    /// Whether the series' test failed in it.
+    pub failed: bool,
+}
+
+/// Asks for a series' points near an instant.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stretch {
+    pub series: SeriesId,
+    pub machine: MachineId,
+    /// None for the end of the history.
+    pub around: Option<Time>,
+}
+
+impl Store {
+    /// A machine's newest runs of the main branch up to a day, newest first.
+    pub(crate) async fn nights(
+        &self,
+        machine: MachineId,
+        until: Option<NaiveDate>,
+        limit: u32,
+    ) -> Result<Vec<Night>, StoreError> {
+        let query = sql(
+            "SELECT id AS key, at, utc_offset, suite, passed, failed, disturbed FROM runs
+             WHERE machine_id = ? AND main",
+        )
+        .bind(machine)
+        .and("day <= ?", until.map(|day| day.to_string()))
+        .push("ORDER BY at DESC, id DESC LIMIT ?");
+        Ok(query.bind(limit).all(&mut self.db.conn().await?).await?)
+    }
+
+    /// The names of the tests in these runs, or of those that failed.
+    pub(crate) async fn tests_in(
+        &self,
+        runs: &[RunKey],
+        failed_only: bool,
+    ) -> Result<Vec<String>, StoreError> {
+        if runs.is_empty() {
+            return Ok(Vec::new());
+        }
+        let query = sql("SELECT DISTINCT test FROM results WHERE run_id IN ?").bind(runs);
+        let query = query.and("passed = ?", failed_only.then_some(false));
+        Ok(query.column(&mut self.db.conn().await?).await?)
+    }
+
+    /// How these tests went in these runs.
+    pub(crate) async fn outcomes_of(
+        &self,
+        runs: &[RunKey],
+        tests: &[&str],
+    ) -> Result<Vec<TestOutcome>, StoreError> {
+        let query = sql(
+            "SELECT run_id AS run, test, passed, failure FROM results WHERE run_id IN ? AND test IN ?",
+        );
+        Ok(query
+            .bind(runs)
+            .bind(tests)
+            .all(&mut self.db.conn().await?)
+            .await?)
+    }
+
+    /// The tests with notable changes that begin in these runs.
+    pub(crate) async fn changed_tests(
+        &self,
+        runs: &[RunKey],
+    ) -> Result<Vec<ChangedTest>, StoreError> {
+        let query = sql(
+            "SELECT c.run_id AS run, s.test, min(s.id) AS series, c.regression, c.suspected
+             FROM changes c JOIN series s ON s.id = c.series_id
+             WHERE c.run_id IN ? AND c.notable AND (c.regression OR NOT c.suspected)
+             GROUP BY c.run_id, s.test, c.regression, c.suspected",
+        );
+        Ok(query.bind(runs).all(&mut self.db.conn().await?).await?)
+    }
+
+    /// How many notable regressions are suspected on these machines from a day on.
+    pub(crate) async fn count_suspected(
+        &self,
+        machines: &[MachineId],
+        since: NaiveDate,
+    ) -> Result<usize, StoreError> {
+        let query = sql(
+            "SELECT count(*) FROM changes c JOIN runs r ON r.id = c.run_id
+             WHERE c.machine_id IN ? AND c.incident IS NULL AND c.suspected AND c.notable
+                 AND c.regression AND r.day >= ?",
+        );
+        let (count,): (i64,) = query
+            .bind(machines)
+            .bind(since.to_string())
+            .one(&mut self.db.conn().await?)
+            .await?;
+        Ok(count as usize)
+    }
+
+    /// Every run that could have measured a series.
+    pub(crate) async fn run_labels(
+        &self,
+        series: &SeriesRecord,
+    ) -> Result<Vec<RunLabel>, StoreError> {
+        let query = sql(
+            "SELECT r.id, r.at, r.utc_offset, r.revisions, r.disturbed, r.failed > 0 AND NOT
+                 coalesce((SELECT passed FROM results WHERE run_id = r.id AND test = ?), TRUE)
+             FROM runs r WHERE r.machine_id = ? AND r.main",
+        );
+        let query = query.bind(&series.info.test).bind(series.machine_id);
+        let rows: Vec<(RunKey, i64, i64, String, bool, bool)> =
+            query.all(&mut self.db.conn().await?).await?;
+        let labels = rows
+            .into_iter()
+            .map(|(key, at, offset, revisions, disturbed, failed)| {
+                let revisions = self.read_revisions(&series.project, &revisions)?;
+                Ok(RunLabel {
+                    key,
+                    time: time::local(at, offset),
+                    revisions,
+                    disturbed,
+                    failed,
+                })
+            });
+        labels.collect()
+    }
+
+    /// For each stretch, its points in the `before` runs before its instant and the `after` runs
+    /// from it on, oldest first.
+    pub(crate) async fn stretches(
+        &self,
+        wanted: &[Stretch],
+        before: u32,
+        after: u32,
+    ) -> Result<Vec<Vec<Point>>, StoreError> {
+        const COUNTS: &str =
+            "machine_id = w.machine_id AND main AND points > 0 AND excluded_at IS NULL";
+        let mut stretches = vec![Vec::new(); wanted.len()];
+        for (wanted, stretches) in wanted
+            .chunks(STRETCHES_AT_ONCE)
+            .zip(stretches.chunks_mut(STRETCHES_AT_ONCE))
+        {
+            let rows = vec!["(?, ?, ?, ?)"; wanted.len()].join(", ");
+            let mut query = sql(format!(
+                "WITH asked (n, series_id, machine_id, at) AS (VALUES {rows}),
+                 bounded AS MATERIALIZED (SELECT w.n, w.series_id, w.machine_id,
+                     coalesce((SELECT at FROM runs WHERE {COUNTS} AND at < w.at
+                               ORDER BY at DESC LIMIT 1 OFFSET {before}), -1) AS low,
+                     coalesce((SELECT at FROM runs WHERE {COUNTS} AND at >= w.at
+                               ORDER BY at LIMIT 1 OFFSET {after}), {end}) AS high
+                     FROM asked w)
+                 SELECT w.n, r.id, r.at, r.utc_offset,
+                     (SELECT value FROM points WHERE run_id = r.id AND series_id = w.series_id)
+                 FROM bounded w JOIN runs r ON r.machine_id = w.machine_id AND r.at > w.low AND r.at < w.high
+                 WHERE r.excluded_at IS NULL ORDER BY r.at, r.uid",
+                end = i64::MAX
+            ));
+            for (n, stretch) in wanted.iter().enumerate() {
+                let at = stretch
+                    .around
+                    .map_or(i64::MAX, |time| time.timestamp_micros());
+                query = query
+                    .bind(n as i64)
+                    .bind(stretch.series)
+                    .bind(stretch.machine)
+                    .bind(at);
+            }
+            let rows: Vec<(i64, RunKey, i64, i64, Option<f64>)> =
+                query.all(&mut self.db.conn().await?).await?;
+            for (n, run, at, offset, value) in rows {
+                stretches[n as usize].extend(value.map(|value| Point {
+                    run,
+                    time: time::local(at, offset),
+                    value,
+                }));
+            }
+        }
+        Ok(stretches)
+    }
+}
