@@ -1,1 +1,25 @@
 //! Reads timer formats, runs suites and delivers results to Crevasse.
+//!
+//! [`formats`] turns files into runs, and [`cli`] is the command line. Behind it, a `suite` is
+//! expanded in a `workspace` into `job`s, which a `scheduler` runs. `nightly` makes a run of their
+//! results and `delivery` takes that to the server; `bisect` and `sweep` compare `trial`s instead.
+
+pub mod cli;
+pub mod formats;
+
+mod bisect;
+mod console;
+mod delivery;
+mod disk;
+mod error;
+mod git;
+mod job;
+mod lock;
+mod nightly;
+mod process;
+mod scheduler;
+mod stop;
+mod suite;
+mod sweep;
+mod trial;
+mod workspace;

@@ -1,0 +1,285 @@
+//! Requests to the server, with retries.
+
+use std::io::{Read, Write};
+use std::time::Duration;
+
+use reqwest::blocking::RequestBuilder;
+use reqwest::header::{self, HeaderMap, HeaderValue};
+use reqwest::{Certificate, NoProxy, Proxy, StatusCode, Url};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::ServerSettings;
+use crate::console::note;
+use crate::error::{At, Error, Result};
+use crate::stop::Stop;
+use crate::{disk, git};
+
+const RETRIES: u32 = 5;
+const TIMEOUT: Duration = Duration::from_secs(120);
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
+const MAX_REPLY_BYTES: u64 = 64 << 20;
+
+pub(crate) struct Client {
+    http: reqwest::blocking::Client,
+    /// Without a trailing slash.
+    base: String,
+    retries: u32,
+}
+
+/// The server's last word on a run.
+pub(super) enum Receipt {
+    Stored(Stored),
+    Refused(String),
+}
+
+#[derive(Deserialize)]
+pub(super) struct Stored {
+    id: String,
+    pub created: bool,
+    pub url: Option<String>,
+}
+
+struct Reply {
+    status: StatusCode,
+    headers: HeaderMap,
+    body: Vec<u8>,
+}
+
+impl Client {
+    pub(crate) fn new(settings: &ServerSettings) -> Result<Self> {
+        let base = settings
+            .url
+            .as_deref()
+            .ok_or(Error::NoServer)?
+            .trim()
+            .trim_end_matches('/');
+        if !Url::parse(base).is_ok_and(|url| matches!(url.scheme(), "http" | "https")) {
+            return Err(Error::Usage(format!(
+                "the server's address {base:?} is no http:// or https:// URL"
+            )));
+        }
+        let mut builder = reqwest::blocking::Client::builder()
+            .user_agent(concat!("crevasse-collector/", env!("CARGO_PKG_VERSION")))
+            .default_headers(authorization(settings)?)
+            .timeout(settings.timeout.unwrap_or(TIMEOUT))
+            .connect_timeout(CONNECT_TIMEOUT)
+            // Following a redirect would turn the upload into a GET.
+            .redirect(reqwest::redirect::Policy::none());
+        if let Some(path) = &settings.ca_file {
+            let bundle = Certificate::from_pem_bundle(&std::fs::read(path).at("read", path)?)
+                .unwrap_or_default();
+            if bundle.is_empty() {
+                return Err(Error::content(path, "it holds no certificate in PEM form"));
+            }
+            builder = bundle
+                .into_iter()
+                .fold(builder, |builder, root| builder.add_root_certificate(root));
+        }
+        if let Some(address) = &settings.proxy {
+            let unusable = |_| {
+                Error::Usage(format!(
+                    "the proxy {:?} is no URL",
+                    git::public_url(address)
+                ))
+            };
+            builder = builder.proxy(
+                Proxy::all(address)
+                    .map_err(unusable)?
+                    .no_proxy(NoProxy::from_env()),
+            );
+        }
+        Ok(Self {
+            http: builder
+                .build()
+                .map_err(|error| Error::Server(root_cause(&error)))?,
+            base: base.to_owned(),
+            retries: settings.retries.unwrap_or(RETRIES),
+        })
+    }
+
+    pub(crate) fn address(&self) -> String {
+        git::public_url(&self.base)
+    }
+
+    /// A link from a reply, made absolute.
+    pub(super) fn link(&self, target: &str) -> String {
+        let absolute = Url::parse(&self.address()).and_then(|base| base.join(target));
+        absolute.map_or_else(|_| target.to_owned(), String::from)
+    }
+
+    /// Uploads Run JSON. An error means that the run should be kept and tried again another time.
+    pub(super) fn upload(
+        &self,
+        id: &str,
+        json: &[u8],
+        history: bool,
+        stop: &Stop,
+    ) -> Result<Receipt> {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        let body = encoder.write_all(json).and_then(|()| encoder.finish());
+        let body =
+            body.map_err(|error| Error::Server(format!("cannot compress the run: {error}")))?;
+        let query = if history { "?history=true" } else { "" };
+        let request = || {
+            self.http
+                .post(format!("{}/api/v1/runs{query}", self.base))
+                .header(header::CONTENT_TYPE, "application/json")
+                .header(header::CONTENT_ENCODING, "gzip")
+                .body(body.clone())
+        };
+        let reply = self.send(request, stop)?;
+        if matches!(reply.status.as_u16(), 400 | 409 | 413 | 422) {
+            return Ok(Receipt::Refused(reply.complaint()));
+        }
+        let stored: Stored = self.parse(&reply)?;
+        if stored.id != id && !id.is_empty() {
+            return Err(Error::Server(format!(
+                "{} confirmed the run {:?}, not {id:?}",
+                self.address(),
+                stored.id
+            )));
+        }
+        Ok(Receipt::Stored(stored))
+    }
+
+    /// Reads `/api/v1/PATH`.
+    pub(crate) fn get<T: DeserializeOwned>(&self, path: &str, stop: &Stop) -> Result<T> {
+        self.parse(&self.send(
+            || self.http.get(format!("{}/api/v1/{path}", self.base)),
+            stop,
+        )?)
+    }
+
+    fn parse<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T> {
+        let address = self.address();
+        if !reply.status.is_success() {
+            return Err(Error::Server(format!(
+                "{address} answered {}",
+                reply.complaint()
+            )));
+        }
+        serde_json::from_slice(&reply.body).map_err(|cause| {
+            Error::Server(format!(
+                "the answer from {address} is not that of a Crevasse server ({cause})"
+            ))
+        })
+    }
+
+    /// Sends a request until the answer is one that asking again would not change.
+    fn send(&self, request: impl Fn() -> RequestBuilder, stop: &Stop) -> Result<Reply> {
+        let mut attempt = 0;
+        loop {
+            let (problem, asked) = match exchange(request()) {
+                Ok(reply) if !reply.is_transient() => return Ok(reply),
+                Ok(reply) => (
+                    format!("{} answered {}", self.address(), reply.complaint()),
+                    reply.retry_after(),
+                ),
+                Err(cause) if cause.contains("certificate") => {
+                    let advice = "for a private CA, pass --ca-file";
+                    return Err(Error::Server(format!(
+                        "cannot trust {}: {cause}; {advice}",
+                        self.address()
+                    )));
+                }
+                Err(cause) => (format!("cannot reach {}: {cause}", self.address()), None),
+            };
+            if attempt >= self.retries {
+                return Err(Error::Server(problem));
+            }
+            // The jitter spreads out the collectors that one outage has lined up.
+            let backoff =
+                Duration::from_secs(1 << attempt.min(6)).mul_f64(0.75 + fastrand::f64() / 2.0);
+            let pause = asked.unwrap_or(backoff).min(LONGEST_PAUSE);
+            note!("{problem}; trying again in {:.1} s", pause.as_secs_f64());
+            stop.sleep(pause);
+            stop.check()?;
+            attempt += 1;
+        }
+    }
+}
+
+fn authorization(settings: &ServerSettings) -> Result<HeaderMap> {
+    let from_file = || settings.token_file.as_deref().map(disk::read_typed);
+    let mut headers = HeaderMap::new();
+    if let Some(token) = settings
+        .token
+        .clone()
+        .map(Ok)
+        .or_else(from_file)
+        .transpose()?
+    {
+        let mut value = HeaderValue::from_str(&format!("Bearer {}", token.trim()))
+            .map_err(|_| Error::Usage("the token must be one line of plain text".to_owned()))?;
+        value.set_sensitive(true);
+        headers.insert(header::AUTHORIZATION, value);
+    }
+    Ok(headers)
+}
+
+fn exchange(request: RequestBuilder) -> Result<Reply, String> {
+    let response = request.send().map_err(|error| root_cause(&error))?;
+    let (status, headers) = (response.status(), response.headers().clone());
+    let mut body = Vec::new();
+    response
+        .take(MAX_REPLY_BYTES)
+        .read_to_end(&mut body)
+        .map_err(|error| root_cause(&error))?;
+    Ok(Reply {
+        status,
+        headers,
+        body,
+    })
+}
+
+/// The innermost error, which is the one that says what happened.
+fn root_cause(error: &dyn std::error::Error) -> String {
+    error.source().map_or_else(|| error.to_string(), root_cause)
+}
+
+impl Reply {
+    fn is_transient(&self) -> bool {
+        self.status.is_server_error() || matches!(self.status.as_u16(), 408 | 429)
+    }
+
+    fn retry_after(&self) -> Option<Duration> {
+        let seconds = self
+            .headers
+            .get(header::RETRY_AFTER)?
+            .to_str()
+            .ok()?
+            .parse()
+            .ok()?;
+        Some(Duration::from_secs(seconds))
+    }
+
+    /// The status, and the server's explanation or else ours.
+    fn complaint(&self) -> String {
+        let json: serde_json::Value = serde_json::from_slice(&self.body).unwrap_or_default();
+        let mut text = self.status.to_string();
+        let message = json["error"]["message"].as_str().unwrap_or_default();
+        let field = json["error"]["field"]
+            .as_str()
+            .filter(|field| !message.contains(field));
+        for part in field
+            .into_iter()
+            .chain([message])
+            .filter(|part| !part.is_empty())
+        {
+            text += &format!(": {part}");
+        }
+        if let Some(location) = self
+            .headers
+            .get(header::LOCATION)
+            .and_then(|value| value.to_str().ok())
+        {
+            text += &format!(" (to {location}; correct the server's address)");
+        }
+        if matches!(self.status.as_u16(), 401 | 403) {
+            text += " (check CREVASSE_TOKEN or the token file)";
+        }
+        text
+    }
+}

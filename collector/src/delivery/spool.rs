@@ -1,0 +1,90 @@
+//! Runs that the server has not confirmed yet, one Run JSON file each.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use crevasse_model::Run;
+
+use crate::disk;
+use crate::error::{At, Error, Result};
+
+/// Ends every entry's name, and gives the version of its format.
+const SUFFIX: &str = ".v1.json";
+/// Comes before the suffix of a run that is to be stored without a report.
+const HISTORY: &str = "-history";
+const REASON: &str = "reason.txt";
+
+/// A folder of runs. It needs no lock: entries appear atomically, and sending one twice is harmless.
+pub(crate) struct Spool {
+    pub folder: PathBuf,
+}
+
+impl Spool {
+    pub(crate) fn new(folder: PathBuf) -> Self {
+        Self { folder }
+    }
+
+    /// The name starts with the run's time, so runs are sent in order, and ends with a hash of the
+    /// content, so adding a run twice leaves one entry.
+    pub(crate) fn add(&self, run: &Run, history: bool) -> Result<PathBuf> {
+        let bytes = serde_json::to_vec(run).map_err(|cause| Error::content(&self.folder, cause))?;
+        let time = run.time.to_utc().format("%Y%m%dT%H%M%SZ");
+        let mark = if history { HISTORY } else { "" };
+        let path = self
+            .folder
+            .join(format!("{time}-{}{mark}{SUFFIX}", disk::digest(&bytes)));
+        disk::create_folder(&self.folder)?;
+        disk::replace(&path, &bytes)?;
+        Ok(path)
+    }
+
+    /// The waiting runs, oldest first.
+    pub(crate) fn pending(&self) -> Result<Vec<PathBuf>> {
+        runs_in(&self.folder)
+    }
+
+    pub(crate) fn refused(&self) -> Result<Vec<PathBuf>> {
+        runs_in(&self.folder.join("refused"))
+    }
+
+    pub(crate) fn remove(&self, entry: &Path) -> Result<()> {
+        disk::if_present(fs::remove_file(entry))
+            .at("remove", entry)
+            .map(drop)
+    }
+
+    /// Moves a run out of the way of the others, and gives its new path.
+    pub(crate) fn set_aside(&self, entry: &Path, reason: &str) -> Result<PathBuf> {
+        let folder = self.folder.join("refused");
+        disk::create_folder(&folder)?;
+        let path = folder.join(entry.file_name().unwrap_or_default());
+        disk::replace(
+            &path.with_extension(REASON),
+            format!("{reason}\n").as_bytes(),
+        )?;
+        disk::if_present(fs::rename(entry, &path)).at("move", entry)?;
+        Ok(path)
+    }
+
+    /// Puts the refused runs back among the waiting ones.
+    pub(crate) fn restore_refused(&self) -> Result<()> {
+        for entry in self.refused()? {
+            let path = self.folder.join(entry.file_name().unwrap_or_default());
+            disk::if_present(fs::rename(&entry, path)).at("move", &entry)?;
+            self.remove(&entry.with_extension(REASON))?;
+        }
+        Ok(())
+    }
+}
+
+pub(super) fn is_history(entry: &Path) -> bool {
+    entry
+        .to_string_lossy()
+        .ends_with(&format!("{HISTORY}{SUFFIX}"))
+}
+
+fn runs_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = disk::entries(folder)?;
+    paths.retain(|path| path.to_string_lossy().ends_with(SUFFIX));
+    Ok(paths)
+}

@@ -1,0 +1,166 @@
+//! The git commands behind sources and bisection.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use crate::error::{At, Error, Result};
+use crate::stop::Stop;
+use crate::{disk, process};
+
+/// Long enough for the first clone of a large library.
+const LIMIT: Duration = Duration::from_secs(3600);
+
+/// A checkout, as far as reading it goes.
+pub(crate) struct Checkout<'a> {
+    pub folder: PathBuf,
+    pub stop: &'a Stop,
+}
+
+/// A clone in the work folder. Only this type has commands that change anything.
+pub(crate) struct OwnClone<'a> {
+    pub checkout: Checkout<'a>,
+}
+
+impl Checkout<'_> {
+    pub(crate) fn git(&self, arguments: &[&str]) -> Result<String> {
+        let mut command = Command::new("git");
+        command.arg("-C").arg(&self.folder).args(arguments);
+        // A git hook that starts the collector passes these on, and they would override the folder.
+        for name in ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE"] {
+            command.env_remove(name);
+        }
+        command
+            .env("GIT_OPTIONAL_LOCKS", "0")
+            .env("GIT_TERMINAL_PROMPT", "0");
+        // Nobody can answer a prompt from ssh either: have it fail at once.
+        if std::env::var_os("SSH_ASKPASS").is_none() {
+            command
+                .env("SSH_ASKPASS", "false")
+                .env("SSH_ASKPASS_REQUIRE", "force");
+        }
+        process::capture(&mut command, Stdio::null(), LIMIT, self.stop).map_err(|cause| {
+            Error::Git {
+                command: arguments.first().copied().unwrap_or_default().to_owned(),
+                cause,
+            }
+        })
+    }
+
+    /// The full hash of a revision.
+    pub(crate) fn commit(&self, revision: &str) -> Result<String> {
+        let commit = format!("{revision}^{{commit}}");
+        self.git(&["rev-parse", "--verify", "--end-of-options", &commit])
+    }
+}
+
+impl<'a> OwnClone<'a> {
+    /// Creates the clone if need be. Each step may be repeated, so an interrupted first time does no harm.
+    pub(crate) fn open(folder: &Path, url: &str, stop: &'a Stop) -> Result<Self> {
+        disk::create_folder(folder)?;
+        let checkout = Checkout {
+            folder: folder.to_owned(),
+            stop,
+        };
+        // The work folder's lock is ours, so this one was left by a git that was killed.
+        let stale = folder.join(".git/index.lock");
+        disk::if_present(std::fs::remove_file(&stale)).at("remove", &stale)?;
+        checkout.git(&["init", "--quiet"])?;
+        checkout.git(&["config", "--", "remote.origin.url", url])?;
+        Ok(Self { checkout })
+    }
+
+    /// Brings in all branches and tags.
+    pub(crate) fn fetch(&self) -> Result<()> {
+        let fetch = [
+            "fetch",
+            "--quiet",
+            "--force",
+            "--prune",
+            "--tags",
+            "--update-shallow",
+            "--no-recurse-submodules",
+            "origin",
+            "refs/heads/*:refs/remotes/origin/*",
+            "HEAD:refs/remotes/origin/HEAD",
+        ];
+        match self.checkout.git(&fetch) {
+            // A bare repository's HEAD may name a branch that does not exist.
+            Err(Error::Git { cause, .. }) if cause.contains("HEAD") => {
+                self.checkout.git(&fetch[..fetch.len() - 1])
+            }
+            other => other,
+        }
+        .map(drop)
+    }
+
+    /// The hash of a branch, tag or commit, fetched by name if no branch holds it.
+    pub(crate) fn find(&self, revision: &str) -> Result<String> {
+        let checkout = &self.checkout;
+        if let Ok(commit) = checkout.commit(&format!("refs/remotes/origin/{revision}")) {
+            return Ok(commit);
+        }
+        // The clone's own HEAD is only whatever was measured last.
+        if let (false, Ok(commit)) = (revision.starts_with("HEAD"), checkout.commit(revision)) {
+            return Ok(commit);
+        }
+        checkout.git(&[
+            "fetch",
+            "--quiet",
+            "--update-shallow",
+            "--end-of-options",
+            "origin",
+            revision,
+        ])?;
+        checkout.commit("FETCH_HEAD")
+    }
+
+    /// Untracked files stay, so that builds are incremental.
+    pub(crate) fn check_out(&self, commit: &str) -> Result<()> {
+        let checkout = &self.checkout;
+        checkout.git(&["checkout", "--quiet", "--force", "--detach", commit])?;
+        if checkout.folder.join(".gitmodules").exists() {
+            checkout.git(&["submodule", "--quiet", "sync", "--recursive"])?;
+            checkout.git(&[
+                "submodule",
+                "--quiet",
+                "update",
+                "--init",
+                "--recursive",
+                "--force",
+            ])?;
+        }
+        Ok(())
+    }
+}
+
+/// An address without the user name and password that it may hold, fit to be shown and stored.
+pub(crate) fn public_url(url: &str) -> String {
+    match url.split_once("://") {
+        Some((scheme, rest)) if scheme.starts_with("http") => {
+            let authority = rest.split('/').next().unwrap_or(rest);
+            format!(
+                "{scheme}://{}",
+                &rest[authority.rfind('@').map_or(0, |at| at + 1)..]
+            )
+        }
+        _ => url.to_owned(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn credentials_are_not_recorded() {
+        assert_eq!(
+            public_url("https://me:s3cret@example.org/a@b.git"),
+            "https://example.org/a@b.git"
+        );
+        assert_eq!(
+            public_url("git@example.org:a/b.git"),
+            "git@example.org:a/b.git"
+        );
+    }
+}

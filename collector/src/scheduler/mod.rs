@@ -1,0 +1,149 @@
+//! Where jobs run: here, or through Slurm, LSF or PBS.
+
+mod batch;
+mod lsf;
+mod pbs;
+mod slurm;
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use crevasse_model::FailureKind;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use batch::{cancel_abandoned, is_still_active};
+
+use crate::disk;
+use crate::error::Result;
+use crate::job::{self, Job, JobDir};
+use crate::process::{failure, quote};
+use crate::stop::Stop;
+use crate::suite::Suite;
+
+const POLL: Duration = Duration::from_secs(30);
+const QUEUE_TIMEOUT: Duration = Duration::from_secs(12 * 3600);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum SchedulerKind {
+    #[default]
+    Local,
+    Slurm,
+    Lsf,
+    Pbs,
+}
+
+/// What a job asks of a batch scheduler.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Resources {
+    pub nodes: u32,
+    pub tasks_per_node: Option<u32>,
+    pub cpus_per_task: Option<u32>,
+    pub gpus_per_node: u32,
+    pub exclusive: bool,
+    pub queue: Option<String>,
+    pub account: Option<String>,
+    pub time_limit: Option<Duration>,
+    /// Further arguments of the submit command.
+    pub options: Vec<String>,
+}
+
+pub(crate) struct Scheduler {
+    pub kind: SchedulerKind,
+    /// The program that a batch job starts.
+    collector: PathBuf,
+    job_name: String,
+    max_jobs: usize,
+    poll: Duration,
+    queue_timeout: Duration,
+}
+
+impl SchedulerKind {
+    fn system(self) -> Option<&'static dyn batch::System> {
+        match self {
+            Self::Local => None,
+            Self::Slurm => Some(&slurm::Slurm),
+            Self::Lsf => Some(&lsf::Lsf),
+            Self::Pbs => Some(&pbs::Pbs),
+        }
+    }
+}
+
+impl Resources {
+    /// Grows to hold a test that asks for `other`, or names the key on which the two disagree.
+    pub(crate) fn cover(&mut self, other: &Self) -> Result<(), &'static str> {
+        if self.queue != other.queue {
+            return Err("queue");
+        }
+        if self.account != other.account {
+            return Err("account");
+        }
+        if self.options != other.options {
+            return Err("options");
+        }
+        self.nodes = self.nodes.max(other.nodes);
+        self.tasks_per_node = self.tasks_per_node.max(other.tasks_per_node);
+        self.cpus_per_task = self.cpus_per_task.max(other.cpus_per_task);
+        self.gpus_per_node = self.gpus_per_node.max(other.gpus_per_node);
+        self.exclusive |= other.exclusive;
+        self.time_limit = self.time_limit.max(other.time_limit);
+        Ok(())
+    }
+
+    fn cpus_per_node(&self) -> u64 {
+        u64::from(self.tasks_per_node.unwrap_or(1)) * u64::from(self.cpus_per_task.unwrap_or(1))
+    }
+
+    /// The time limit in whole minutes, rounded up. Zero would mean "unlimited" to Slurm.
+    fn minutes(&self) -> Option<u64> {
+        self.time_limit
+            .map(|limit| limit.as_secs().div_ceil(60).max(1))
+    }
+}
+
+impl Scheduler {
+    /// `program` is the running executable.
+    pub(crate) fn new(suite: &Suite, program: PathBuf) -> Self {
+        let entry = &suite.file.scheduler;
+        Self {
+            kind: entry.kind,
+            collector: entry
+                .collector
+                .as_ref()
+                .map_or(program, |path| disk::resolve(&suite.folder, path)),
+            job_name: format!("crevasse-{}", disk::file_name(&suite.name)),
+            max_jobs: entry.max_jobs.map_or(usize::MAX, Into::into),
+            poll: entry.poll.unwrap_or(POLL),
+            queue_timeout: entry.queue_timeout.unwrap_or(QUEUE_TIMEOUT),
+        }
+    }
+
+    /// The command that would submit a job, for people.
+    pub(crate) fn describe(&self, job: &Job) -> Option<String> {
+        let words = self
+            .kind
+            .system()?
+            .submit_command(&self.job_name, &job.resources);
+        Some(
+            words
+                .iter()
+                .map(|word| quote(word))
+                .collect::<Vec<_>>()
+                .join(" "),
+        )
+    }
+
+    /// Runs the jobs and returns when each has finished or has a verdict on why not.
+    pub(crate) fn execute(&self, jobs: &[JobDir], stop: &Stop) -> Result<()> {
+        match self.kind.system() {
+            Some(system) => batch::execute(self, system, jobs, stop)?,
+            None => jobs.iter().try_for_each(|job| job::run(job, stop))?,
+        }
+        if let Some(reason) = stop.reason() {
+            for job in jobs {
+                job.give_up(&failure(FailureKind::Cancelled, reason))?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,134 @@
+//! Slurm: `sbatch`, `squeue`, `sacct` and `scancel`.
+
+use crevasse_model::FailureKind;
+
+use super::Resources;
+use super::batch::{LOG, SCRIPT, State, System, ask};
+
+pub(super) struct Slurm;
+
+impl System for Slurm {
+    fn submit_command(&self, name: &str, resources: &Resources) -> Vec<String> {
+        // A requeued job would hide a lost node and could start after its run has been sent.
+        let mut words = ["sbatch", "--parsable", "--no-requeue"]
+            .map(String::from)
+            .to_vec();
+        words.extend([
+            format!("--job-name={name}"),
+            format!("--output={LOG}"),
+            format!("--nodes={}", resources.nodes),
+        ]);
+        words.extend(
+            resources
+                .tasks_per_node
+                .map(|n| format!("--ntasks-per-node={n}")),
+        );
+        words.extend(
+            resources
+                .cpus_per_task
+                .map(|n| format!("--cpus-per-task={n}")),
+        );
+        words.extend(
+            (resources.gpus_per_node > 0)
+                .then(|| format!("--gres=gpu:{}", resources.gpus_per_node)),
+        );
+        words.extend(resources.exclusive.then(|| "--exclusive".to_owned()));
+        words.extend(
+            resources
+                .queue
+                .as_ref()
+                .map(|queue| format!("--partition={queue}")),
+        );
+        words.extend(
+            resources
+                .account
+                .as_ref()
+                .map(|account| format!("--account={account}")),
+        );
+        words.extend(
+            resources
+                .minutes()
+                .map(|minutes| format!("--time={minutes}")),
+        );
+        words.extend(resources.options.iter().cloned());
+        words.push(SCRIPT.to_owned());
+        words
+    }
+
+    /// The reply is `ID` or `ID;CLUSTER`, perhaps after a site's banner.
+    fn job_id(&self, reply: &str) -> Option<String> {
+        let mut ids = reply.lines().filter_map(|line| line.split(';').next());
+        ids.rfind(|id| id.parse::<u64>().is_ok()).map(str::to_owned)
+    }
+
+    fn state(&self, id: &str) -> Result<State, String> {
+        match ask(
+            "squeue",
+            &["--noheader", "--states=all", "--format=%T %r", "--jobs", id],
+        ) {
+            Ok(line) if !line.is_empty() => return Ok(state(&line)),
+            Err(cause) if !cause.contains("Invalid job id") => return Err(cause),
+            _ => {}
+        }
+        // The controller forgets a job minutes after its end. Accounting, where there is any, does not.
+        let arguments = [
+            "--noheader",
+            "--allocations",
+            "--parsable2",
+            "--format=State",
+            "--jobs",
+            id,
+        ];
+        Ok(match ask("sacct", &arguments).map(|line| state(&line)) {
+            Ok(ended @ State::Ended(..)) => ended,
+            _ => State::Gone,
+        })
+    }
+
+    fn cancel_program(&self) -> &'static str {
+        "scancel"
+    }
+}
+
+fn state(line: &str) -> State {
+    let (word, reason) = line.split_once(' ').unwrap_or((line, ""));
+    let kind = match word {
+        "PENDING" | "REQUEUED" | "REQUEUE_HOLD" | "REQUEUE_FED" | "RESV_DEL_HOLD"
+        | "SPECIAL_EXIT" => {
+            return State::Queued(reason.to_owned());
+        }
+        "COMPLETED" => return State::Gone,
+        "TIMEOUT" => FailureKind::Timeout,
+        "DEADLINE" => FailureKind::QueueTimeout,
+        "NODE_FAIL" | "BOOT_FAIL" | "PREEMPTED" => FailureKind::NodeLost,
+        "CANCELLED" | "REVOKED" => FailureKind::Cancelled,
+        "OUT_OF_MEMORY" => FailureKind::Crash,
+        "FAILED" => FailureKind::Scheduler,
+        _ => return State::Running,
+    };
+    State::Ended(kind, word.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_replies_and_states() {
+        assert_eq!(Slurm.job_id("Welcome\n42;cluster").as_deref(), Some("42"));
+        assert_eq!(Slurm.job_id("Welcome"), None);
+        assert_eq!(
+            state("PENDING Resources"),
+            State::Queued("Resources".into())
+        );
+        assert_eq!(state("COMPLETING None"), State::Running);
+        assert!(matches!(
+            state("CANCELLED by 1000"),
+            State::Ended(FailureKind::Cancelled, _)
+        ));
+        assert!(matches!(
+            state("TIMEOUT TimeLimit"),
+            State::Ended(FailureKind::Timeout, _)
+        ));
+    }
+}

@@ -1,0 +1,184 @@
+//! Measuring one metric of rival tests side by side, for sweeps and bisection.
+
+use std::path::{Path, PathBuf};
+
+use crevasse_model::{Direction, Failure, FailureKind, stats, unit};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::job::{JobDir, Record};
+use crate::process::failure;
+use crate::stop::Stop;
+use crate::suite::{Test, Variant};
+use crate::workspace::Workspace;
+use crate::{disk, scheduler};
+
+/// The test and metric under study.
+pub(crate) struct Target {
+    pub variant: Variant,
+    /// `/NAME` for a benchmark that the test's output names; else empty.
+    inner: String,
+    pub metric: String,
+}
+
+/// A metric's positive values, one for each repetition.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Samples {
+    pub values: Vec<f64>,
+    pub unit: String,
+    pub better: Direction,
+}
+
+/// A test's samples, or why it has none.
+pub(crate) type Outcome = Result<Samples, String>;
+
+/// Runs jobs in numbered folders.
+pub(crate) struct Bench {
+    folder: PathBuf,
+    next: usize,
+}
+
+impl Target {
+    pub(crate) fn find(workspace: &Workspace, test: &str, metric: &str) -> Result<Self> {
+        let variants = workspace.expander.variants()?;
+        let within = |variant: &&Variant| {
+            test.strip_prefix(&variant.name)
+                .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
+        let Some(variant) = variants
+            .iter()
+            .filter(within)
+            .max_by_key(|variant| variant.name.len())
+        else {
+            let suite = workspace.suite.path.display();
+            return Err(Error::Usage(format!(
+                "{suite} has no test {test:?}; `run --dry-run` lists its tests"
+            )));
+        };
+        Ok(Self {
+            inner: test[variant.name.len()..].to_owned(),
+            variant: variant.clone(),
+            metric: metric.trim_end_matches(':').to_owned(),
+        })
+    }
+
+    pub(crate) fn name(&self) -> String {
+        format!("{}{}", self.variant.name, self.inner)
+    }
+
+    fn samples(&self, test: &Test, record: &Record) -> Result<Samples, Failure> {
+        let unusable = |message: String| failure(FailureKind::Output, message);
+        let name = format!("{}{}", test.name, self.inner);
+        let result = record.results.iter().find(|result| result.test == name);
+        let Some(result) = result.filter(|result| result.passed) else {
+            let known = result
+                .or(record.results.first())
+                .and_then(|result| result.failure.clone());
+            return Err(known
+                .unwrap_or_else(|| unusable(format!("no passed result named {:?}", self.name()))));
+        };
+        let measurement = result.measurement(&self.metric).ok_or_else(|| {
+            let some: Vec<&str> = result
+                .measurements
+                .iter()
+                .take(20)
+                .map(|m| m.metric.as_str())
+                .collect();
+            unusable(format!(
+                "no metric {:?} among {}",
+                self.metric,
+                some.join(", ")
+            ))
+        })?;
+        // Samples from one execution share its luck, so each execution counts once.
+        let each = measurement
+            .samples
+            .len()
+            .div_ceil(test.repetitions as usize)
+            .max(1);
+        let mut samples = measurement.samples.clone();
+        let values: Vec<f64> = samples.chunks_mut(each).filter_map(stats::median).collect();
+        if values.iter().any(|&value| value <= 0.0) {
+            return Err(unusable(format!(
+                "{:?} is zero or negative, so it has no ratio",
+                self.metric
+            )));
+        }
+        Ok(Samples {
+            values,
+            unit: measurement.unit.clone(),
+            better: measurement
+                .direction
+                .or(unit::direction(&measurement.unit))
+                .unwrap_or_default(),
+        })
+    }
+}
+
+/// A failure in one line.
+pub(crate) fn one_line(failure: &Failure) -> String {
+    let last = failure
+        .log
+        .lines()
+        .last()
+        .map(|line| format!(" ({})", line.trim()));
+    format!(
+        "{}: {}{}",
+        failure.kind.label(),
+        failure.message,
+        last.unwrap_or_default()
+    )
+}
+
+impl Bench {
+    /// Takes over a folder of jobs, cancelling any that an earlier collector left in the queue.
+    pub(crate) fn open(folder: PathBuf) -> Result<Self> {
+        for job in JobDir::all_in(&folder)? {
+            scheduler::cancel_abandoned(&job)?;
+        }
+        disk::remove_folder(&folder)?;
+        Ok(Self { folder, next: 1 })
+    }
+
+    pub(crate) fn folder(&self) -> &Path {
+        &self.folder
+    }
+
+    /// Runs the tests interleaved in one allocation. A failure that is not the test's own is an error.
+    pub(crate) fn measure(
+        &mut self,
+        workspace: &Workspace,
+        target: &Target,
+        mut tests: Vec<Test>,
+        repetitions: u32,
+        stop: &Stop,
+    ) -> Result<Vec<Outcome>> {
+        for test in &mut tests {
+            test.repetitions = repetitions;
+        }
+        let dir = JobDir::create(
+            self.folder.join(format!("{:04}", self.next)),
+            workspace.job(tests)?,
+        )?;
+        self.next += 1;
+        workspace
+            .scheduler
+            .execute(std::slice::from_ref(&dir), stop)?;
+        stop.check()?;
+        if let Some(verdict) = dir.verdict()? {
+            return Err(Error::Measurement(one_line(&verdict)));
+        }
+        let outcome = |(test, record)| {
+            target
+                .samples(test, &record)
+                .map_err(|failure| one_line(&failure))
+        };
+        Ok(dir
+            .job
+            .tests
+            .iter()
+            .zip(dir.records()?)
+            .map(outcome)
+            .collect())
+    }
+}

@@ -1,0 +1,299 @@
+//! A suite's sources and builds in one work folder.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::{Path, PathBuf};
+
+use crevasse_model::{Failure, FailureKind, Revision};
+
+use crate::console::note;
+use crate::disk;
+use crate::error::{At, Error, Result};
+use crate::git::{self, Checkout, OwnClone};
+use crate::job::Job;
+use crate::scheduler::{Scheduler, SchedulerKind};
+use crate::stop::Stop;
+use crate::suite::{Expander, Group, Scope, Source, Step, Suite, Test};
+
+/// The revision wanted of each source, by name.
+pub(crate) type Pins = BTreeMap<String, String>;
+
+pub(crate) struct Workspace<'a> {
+    pub suite: &'a Suite,
+    pub expander: Expander<'a>,
+    pub scheduler: Scheduler,
+    pub places: Vec<Place<'a>>,
+    steps: Vec<Step>,
+}
+
+/// Where a source is.
+pub(crate) struct Place<'a> {
+    pub source: &'a Source,
+    /// The root of the checkout.
+    pub folder: PathBuf,
+    /// What it is cloned from; none for the user's own checkout.
+    pub origin: Option<String>,
+    /// The source's folder within the checkout.
+    inner: PathBuf,
+}
+
+/// The build steps that failed or could not run, by name.
+pub(crate) struct Broken(BTreeMap<String, Failure>);
+
+impl Broken {
+    /// The failure that keeps something with these needs from running.
+    pub(crate) fn blocking(&self, needs: &[String]) -> Option<&Failure> {
+        needs.iter().find_map(|name| self.0.get(name))
+    }
+}
+
+impl<'a> Place<'a> {
+    fn new(suite: &Suite, source: &'a Source, work_dir: &Path) -> Self {
+        let resolve = |path: &Path| disk::resolve(&suite.folder, path);
+        let origin = source.url.as_ref().map(|url| match url.contains(':') {
+            true => url.clone(),
+            false => resolve(Path::new(url)).to_string_lossy().into_owned(),
+        });
+        Self {
+            source,
+            folder: source
+                .path
+                .as_deref()
+                .map_or_else(|| clone_folder(work_dir, source), resolve),
+            origin,
+            inner: PathBuf::new(),
+        }
+    }
+
+    fn directory(&self) -> PathBuf {
+        self.folder.join(&self.inner).components().collect()
+    }
+
+    pub(crate) fn own_clone<'s>(&self, stop: &'s Stop) -> Result<Option<OwnClone<'s>>> {
+        let open = |origin: &String| OwnClone::open(&self.folder, origin, stop);
+        self.origin.as_ref().map(open).transpose()
+    }
+
+    /// Updates a clone, or only looks at the user's checkout. A folder outside git has no revision.
+    pub(crate) fn update(&self, pins: &Pins, stop: &Stop) -> Result<Option<Revision>> {
+        let Some(clone) = self.own_clone(stop)? else {
+            return self.inspect(stop);
+        };
+        let wanted = pins.get(&self.source.name).or(self.source.branch.as_ref());
+        let wanted = wanted.map_or("HEAD", String::as_str);
+        // A full hash that is already here needs no network.
+        if !clone
+            .checkout
+            .commit(wanted)
+            .is_ok_and(|commit| commit == wanted)
+        {
+            clone.fetch()?;
+        }
+        let commit = clone.find(wanted)?;
+        clone.check_out(&commit)?;
+        let repository = self.origin.as_deref().map(git::public_url);
+        Ok(Some(Revision { commit, repository }))
+    }
+
+    fn inspect(&self, stop: &Stop) -> Result<Option<Revision>> {
+        std::fs::metadata(&self.folder).at("find", &self.folder)?;
+        let checkout = Checkout {
+            folder: self.folder.clone(),
+            stop,
+        };
+        let name = &self.source.name;
+        let commit = match checkout.commit("HEAD") {
+            Ok(commit) => commit,
+            Err(cause) => {
+                note!("warning: no revision is recorded for the source {name:?}: {cause}");
+                return Ok(None);
+            }
+        };
+        if checkout
+            .git(&["status", "--porcelain", "--untracked-files=no"])
+            .is_ok_and(|list| !list.is_empty())
+        {
+            note!(
+                "warning: the source {name:?} has uncommitted changes, which its revision does not show"
+            );
+        }
+        let url = checkout.git(&["config", "remote.origin.url"]).ok();
+        let repository = url.as_deref().map(git::public_url);
+        Ok(Some(Revision { commit, repository }))
+    }
+}
+
+fn clone_folder(work_dir: &Path, source: &Source) -> PathBuf {
+    work_dir.join("sources").join(disk::file_name(&source.name))
+}
+
+impl<'a> Workspace<'a> {
+    /// The suite's usual folders. Nothing is created yet.
+    pub(crate) fn new(suite: &'a Suite) -> Result<Self> {
+        let place = |source| Place::new(suite, source, &suite.work_dir);
+        Self::with(
+            suite,
+            &suite.work_dir,
+            suite.file.source.iter().map(place).collect(),
+        )
+    }
+
+    /// Folders of its own under `work_dir`, where even the user's checkouts are clones.
+    pub(crate) fn isolated(suite: &'a Suite, work_dir: &Path, stop: &Stop) -> Result<Self> {
+        let place = |source| {
+            let mut place = Place::new(suite, source, work_dir);
+            if place.origin.is_none() {
+                let checkout = Checkout {
+                    folder: place.folder,
+                    stop,
+                };
+                place.origin = Some(checkout.git(&["rev-parse", "--show-toplevel"])?);
+                place.inner = checkout.git(&["rev-parse", "--show-prefix"])?.into();
+                place.folder = clone_folder(work_dir, source);
+            }
+            Ok(place)
+        };
+        Self::with(
+            suite,
+            work_dir,
+            suite.file.source.iter().map(place).collect::<Result<_>>()?,
+        )
+    }
+
+    fn with(suite: &'a Suite, work_dir: &Path, places: Vec<Place<'a>>) -> Result<Self> {
+        // Asked before any build, which may replace the running executable.
+        let program = std::env::current_exe().at("find", Path::new("the running executable"))?;
+        let mut folders = Scope::default();
+        folders.set("suite_dir", suite.folder.display());
+        folders.set("work_dir", work_dir.display());
+        folders.set("bin_dir", program.parent().unwrap_or(&program).display());
+        for place in &places {
+            folders.set(
+                format!("source.{}", place.source.name),
+                place.directory().display(),
+            );
+        }
+        let directory = places
+            .first()
+            .map_or_else(|| suite.folder.clone(), Place::directory);
+        let expander = Expander::new(suite, &folders, directory)?;
+        Ok(Self {
+            suite,
+            steps: expander.steps()?,
+            expander,
+            scheduler: Scheduler::new(suite, program),
+            places,
+        })
+    }
+
+    /// Updates every source and gives the commit of each.
+    pub(crate) fn update(&self, pins: &Pins, stop: &Stop) -> Result<Pins> {
+        let mut commits = Pins::new();
+        for place in &self.places {
+            let revision = place.update(pins, stop)?;
+            commits.extend(revision.map(|revision| (place.source.name.clone(), revision.commit)));
+        }
+        Ok(commits)
+    }
+
+    /// The build steps that the tests need, directly or not, in order.
+    pub(crate) fn steps_for(&self, tests: &[Test]) -> Vec<&Step> {
+        let mut needed: BTreeSet<&String> = tests.iter().flat_map(|test| &test.needs).collect();
+        for step in self.steps.iter().rev() {
+            if needed.contains(&step.name) {
+                needed.extend(&step.needs);
+            }
+        }
+        self.steps
+            .iter()
+            .filter(|step| needed.contains(&step.name))
+            .collect()
+    }
+
+    /// Runs the steps that the tests need, with a log for each in `logs`.
+    pub(crate) fn build(&self, tests: &[Test], logs: &Path, stop: &Stop) -> Result<Broken> {
+        disk::create_folder(logs)?;
+        let mut broken = Broken(BTreeMap::new());
+        for step in self.steps_for(tests) {
+            let failure = broken
+                .blocking(&step.needs)
+                .cloned()
+                .or_else(|| run_step(step, logs, stop).err());
+            broken
+                .0
+                .extend(failure.map(|failure| (step.name.clone(), failure)));
+        }
+        Ok(broken)
+    }
+
+    /// Sorts tests into jobs by their groups.
+    pub(crate) fn jobs(&self, tests: Vec<Test>) -> Result<Vec<Job>> {
+        let mut groups: Vec<Vec<Test>> = Vec::new();
+        for test in tests {
+            let fits = |other: &Test| {
+                other.group == test.group
+                    && (matches!(test.group, Group::Named(_)) || other.resources == test.resources)
+            };
+            match groups.iter_mut().rfind(|group| fits(&group[0])) {
+                Some(group) => group.push(test),
+                None => groups.push(vec![test]),
+            }
+        }
+        groups.into_iter().map(|tests| self.job(tests)).collect()
+    }
+
+    /// One job, with an allocation large enough for each of the tests.
+    pub(crate) fn job(&self, tests: Vec<Test>) -> Result<Job> {
+        let mut resources = tests
+            .first()
+            .map(|test| test.resources.clone())
+            .unwrap_or_default();
+        for test in tests
+            .iter()
+            .filter(|_| self.scheduler.kind != SchedulerKind::Local)
+        {
+            resources.cover(&test.resources).map_err(|key| {
+                let (first, other) = (&tests[0].name, &test.name);
+                let cause = format!(
+                    "tests {first:?} and {other:?} share a job but differ in `resources.{key}`"
+                );
+                Error::content(&self.suite.path, cause)
+            })?;
+        }
+        let file = &self.suite.file;
+        let fact = |(name, command): (&String, &String)| {
+            Ok((name.clone(), self.expander.command("[facts]", command)?))
+        };
+        Ok(Job {
+            tests,
+            resources,
+            gpu_probe: file
+                .gpu_probe
+                .as_ref()
+                .map(|probe| self.expander.command("gpu_probe", probe))
+                .transpose()?,
+            missing_gpu: file.missing_gpu,
+            facts: file.facts.iter().map(fact).collect::<Result<_>>()?,
+        })
+    }
+}
+
+fn run_step(step: &Step, logs: &Path, stop: &Stop) -> Result<(), Failure> {
+    note!("building {}", step.name);
+    let log = logs.join(format!("build-{}.log", disk::file_name(&step.name)));
+    let attempt = || {
+        let finished =
+            step.shell
+                .open(&log, stop)?
+                .run(&step.command, [&log, &log], step.timeout, stop)?;
+        finished.ending.check(|| disk::tail(&log))
+    };
+    attempt().map_err(|failure| Failure {
+        kind: if failure.kind == FailureKind::Cancelled {
+            failure.kind
+        } else {
+            FailureKind::Build
+        },
+        message: format!("step {:?}: {}", step.name, failure.message),
+        log: failure.log,
+    })
+}
