@@ -1,6 +1,7 @@
 //! The `crevasse` command line: one module a command.
 
 mod backup;
+mod collect;
 mod completions;
 mod options;
 mod rebuild;
@@ -41,6 +42,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run suites and deliver their results
+    Collect(collect::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
     Serve(serve::Args),
     /// Work out series, changes and incidents again from the stored runs
@@ -56,6 +59,7 @@ enum Command {
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Self::Collect(args) => collect::run(args),
             Self::Serve(args) => block_on(serve::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
