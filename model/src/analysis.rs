@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::detect::Tracker;
+use crate::detect::{self, Tracker};
 use crate::display;
-use crate::policy::{Policy, Settings};
-use crate::series::{Interval, Kind, Point, RunKey, Series};
+use crate::policy::{Method, Policy, Settings};
+use crate::series::{Interval, Kind, Point, Series};
 use crate::stats::{self, Summary};
 
 /// What is known of one series. Indices are into its points.
@@ -68,39 +68,37 @@ pub fn analyze(series: &Series, settings: &Settings) -> Analysis {
     let Some(newest) = points.len().checked_sub(1) else {
         return analysis;
     };
-    let mut tracker = Tracker::default();
-    let mut cuts = Vec::new();
+    let mut tracker = Tracker::new(settings);
+    let mut start = 0;
+    let mut confirmed = Vec::new();
     for (index, point) in points.iter().enumerate() {
-        let key = index as RunKey;
-        tracker.push(key, point.value, settings, |cut| {
-            cuts.push((cut.first as usize, index))
+        tracker.push(index, point.value, settings, |cut| {
+            analysis.add_segment(points, start..cut.first, cut.before.is_empty(), settings);
+            confirmed.push(index);
+            start = cut.first;
         });
     }
+    analysis.add_segment(points, start..points.len(), tracker.at_zero(), settings);
 
-    let mut start = 0;
-    for end in cuts.iter().map(|cut| cut.0).chain([points.len()]) {
-        analysis.segments.push(Segment::measure(
-            points,
-            start..end,
-            settings,
-            &mut analysis.outliers,
-        ));
-        start = end;
-    }
-    let sides = analysis.segments.windows(2).zip(&cuts);
+    let sides = analysis.segments.windows(2).zip(confirmed);
     analysis.changes = sides
-        .map(|(pair, cut)| Change::between(&pair[0], &pair[1], cut.1, settings))
+        .map(|(pair, confirmed)| Change::between(&pair[0], &pair[1], confirmed, settings))
         .collect();
     analysis.suspected = tracker.suspected(settings).map(|cut| {
-        let (start, index) = (cuts.last().map_or(0, |cut| cut.0), cut.first as usize);
-        let measure = |range| Segment::measure(points, range, settings, &mut Vec::new());
-        Change::between(
-            &measure(start..index),
-            &measure(index..points.len()),
-            newest,
+        let (before, _) =
+            Segment::measure(points, start..cut.first, cut.before.is_empty(), settings);
+        let (after, _) = Segment::measure(
+            points,
+            cut.first..points.len(),
+            cut.after.is_empty(),
             settings,
-        )
+        );
+        Change::between(&before, &after, newest, settings)
     });
+    if settings.method == Method::Robust {
+        let recent = &points[start.max(points.len().saturating_sub(settings.history))..];
+        analysis.bimodal = detect::is_bimodal(&stats::logs(recent.iter().map(|point| point.value)));
+    }
     analysis.warnings = warnings(series, settings);
     analysis
 }
@@ -113,49 +111,65 @@ pub fn analyze_all(series: &[Series], policy: &Policy) -> Vec<Analysis> {
         .collect()
 }
 
+impl Analysis {
+    fn add_segment(
+        &mut self,
+        points: &[Point],
+        range: Range<usize>,
+        at_zero: bool,
+        settings: &Settings,
+    ) {
+        let (segment, outliers) = Segment::measure(points, range, at_zero, settings);
+        self.segments.push(segment);
+        self.outliers.extend(outliers);
+    }
+}
+
 impl Segment {
+    /// The segment, and the indices of the points that trimming left out of it.
     fn measure(
         points: &[Point],
         range: Range<usize>,
+        at_zero: bool,
         settings: &Settings,
-        outliers: &mut Vec<usize>,
-    ) -> Self {
+    ) -> (Self, Vec<usize>) {
         let values = || points[range.clone()].iter().map(|point| point.value);
-        let logs = stats::logs(values());
-        let rests_at_zero = 2 * logs.len() < range.len();
-        let dropped = if rests_at_zero {
+        let logs = if at_zero {
             Vec::new()
         } else {
-            settings.trimming().outliers(&logs)
+            stats::logs(values())
         };
-        let Some(summary) = Summary::without(&logs, &dropped).filter(|_| !rests_at_zero) else {
-            let mut finite: Vec<f64> = values().filter(|value| value.is_finite()).collect();
-            let level = stats::median(&mut finite).unwrap_or_default();
-            return Self {
-                range,
-                level,
-                ci: None,
-                band: None,
-                summary: None,
-            };
+        let dropped = settings.trimming().outliers(&logs);
+        let Some(summary) = Summary::without(&logs, &dropped) else {
+            let mut values: Vec<f64> = values().filter(|&value| value <= 0.0).collect();
+            let level = stats::median(&mut values).unwrap_or_default();
+            return (
+                Self {
+                    range,
+                    level,
+                    ci: None,
+                    band: None,
+                    summary: None,
+                },
+                dropped,
+            );
         };
-        let positive = range
+        let positive: Vec<usize> = range
             .clone()
-            .filter(|&index| stats::has_log(points[index].value));
-        let mut dropped = dropped.iter().peekable();
-        outliers.extend(
-            positive
-                .enumerate()
-                .filter_map(|(nth, index)| dropped.next_if_eq(&&nth).map(|_| index)),
-        );
+            .filter(|&index| stats::has_log(points[index].value))
+            .collect();
         let level = summary.level(settings.confidence);
-        Self {
+        let segment = Self {
             range,
             level: level.value,
             ci: level.ci,
             band: summary.band(),
             summary: Some(summary),
-        }
+        };
+        (
+            segment,
+            dropped.into_iter().map(|nth| positive[nth]).collect(),
+        )
     }
 }
 

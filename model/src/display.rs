@@ -91,7 +91,8 @@ pub fn percent(ratio: f64) -> String {
     match change.abs() {
         size if !size.is_finite() => MISSING.to_owned(),
         0.0 => "0%".to_owned(),
-        ..0.005 => format!("{change:+.0e}%"),
+        ..1e-6 => format!("{change:+.0e}%"),
+        size @ ..0.005 => format!("{change:+.*}%", -size.log10().floor() as usize),
         ..0.995 => format!("{change:+.2}%"),
         ..99.95 => format!("{change:+.1}%"),
         size => format!("{}{}%", if change < 0.0 { '-' } else { '+' }, number(size)),

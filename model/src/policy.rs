@@ -111,7 +111,7 @@ macro_rules! parameters {
         impl Settings {
             fn validate(&self) -> Result<(), Invalid> {
                 $($(within(stringify!($name), self.$name, $range)?;)?)*
-                Ok(())
+                within("min_points", self.min_points, 2..=self.history / 4)
             }
         }
     };
@@ -124,10 +124,15 @@ parameters! {
     alpha: f64 = 0.005, within 1e-12..=0.5;
     /// `paper`: how many of a window's largest jumps are tested (k).
     candidates: usize = 10, within 1..=1_000;
-    /// How many windows in a row must vote for a change (m).
+    /// `paper`: how many windows in a row must vote for a change (m). Also how many points in a
+    /// row make a move to or from zero.
     confirmations: usize = 3, within 1..=100;
-    /// The most points in a window (w).
+    /// `paper`: the most points in a window (w).
     lookback: usize = 30, within 3..=1_000;
+    /// `robust`: how many points the level and the noise are learnt from.
+    history: usize = 90, within 20..=1_000;
+    /// `robust`: the fewest points on each side of a change; at most a quarter of `history`.
+    min_points: usize = 6;
     /// How many scaled MADs from the median make a point an outlier.
     outlier_mads: f64 = 3.0, within 1.0..=1e6;
     /// The largest share of a sample that is trimmed.
@@ -200,6 +205,14 @@ impl Settings {
     /// Which way is better, with lower assumed where nothing says.
     pub fn better(&self) -> Direction {
         self.direction.unwrap_or_default()
+    }
+
+    /// The fewest points on a new level that can confirm it.
+    pub fn points_to_confirm(&self) -> usize {
+        match self.method {
+            Method::Paper => self.confirmations,
+            Method::Robust => self.min_points,
+        }
     }
 
     /// How outliers are dropped.

@@ -64,14 +64,16 @@ pub fn factor(from: &str, to: &str) -> Result<f64, UnitMismatch> {
 /// Which way is better for a unit. For an unknown one, callers assume lower and say so.
 pub fn direction(unit: &str) -> Option<Direction> {
     use Quantity::{Bytes, Energy, Flop, Other, Time};
-    let Unit { of, per, .. } = Unit::parse(unit);
+    let Unit { of, per, size } = Unit::parse(unit);
     match (of, per) {
+        // Seconds per simulated day are a cost, but simulated nanoseconds per day a rate.
+        (Time, Some(Time)) if (1e-6..1.0).contains(&size) => Some(Direction::Lower),
         (_, Some(Time | Energy)) => Some(Direction::Higher),
         (Time | Bytes | Energy | Flop, _) => Some(Direction::Lower),
         (Other(name), _) => match &*name {
             "sypd" | "sdpd" | "fps" | "iops" | "qps" | "speedup" => Some(Direction::Higher),
             "count" | "iteration" | "iter" | "cycle" | "instruction" | "call" | "alloc"
-            | "allocation" | "step" => Some(Direction::Lower),
+            | "allocation" | "step" | "slowdown" => Some(Direction::Lower),
             _ => None,
         },
     }

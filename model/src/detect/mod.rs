@@ -2,47 +2,83 @@
 //!
 //! Whole histories and single nights go through the same [`Tracker`], so they cannot disagree.
 
+mod bimodal;
 mod paper;
+mod robust;
 mod tracker;
 
 use serde::{Deserialize, Serialize};
 
-use crate::policy::Settings;
+use crate::policy::{Method, Settings};
+pub(crate) use bimodal::is_bimodal;
+use paper::Paper;
+use robust::Robust;
 pub(crate) use tracker::{Cut, Tracker};
 
-/// The state of a method. It sees only logarithms, and counts positions in the slice it is given.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Detector(paper::Paper);
+/// The state of a method. It is shown a *level*, the logarithms of the points since the last
+/// change, and answers with positions in that slice.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+enum Detector {
+    Paper(Paper),
+    Robust(Robust),
+}
 
 impl Detector {
-    /// Takes in the points of `level` that are new. `level` holds the points since the last
-    /// change. Stops at the first position that is confirmed: the caller drops the points before
-    /// it and calls again.
-    pub(crate) fn advance(&mut self, level: &[f64], settings: &Settings) -> Option<usize> {
-        self.0.advance(level, settings)
+    fn new(settings: &Settings) -> Self {
+        match settings.method {
+            Method::Paper => Self::Paper(Paper::default()),
+            Method::Robust => Self::Robust(Robust::default()),
+        }
+    }
+
+    /// Takes in the newest point of `level`. Gives the positions that it confirms, ascending;
+    /// the next level starts at the last of them.
+    fn advance(&mut self, level: &[f64], settings: &Settings) -> Vec<usize> {
+        match self {
+            Self::Paper(paper) => paper.advance(level, settings),
+            Self::Robust(robust) => robust.advance(level, settings).into_iter().collect(),
+        }
     }
 
     /// The position that is most likely to be confirmed next.
-    pub(crate) fn suspected(&self, level: &[f64], settings: &Settings) -> Option<usize> {
-        paper::suspected(level, settings)
+    fn suspected(&self, level: &[f64], settings: &Settings) -> Option<usize> {
+        match self {
+            Self::Paper(_) => paper::suspected(level, settings),
+            Self::Robust(robust) => robust.suspected(level, settings),
+        }
     }
 
-    /// Notes that the oldest `count` points, which no window reaches any more, were dropped.
-    pub(crate) fn forget(&mut self, count: usize) {
-        self.0.forget(count);
+    /// How many of a level's newest points the method still needs, and among how many of them
+    /// it can still place a change.
+    fn memory(&self, settings: &Settings) -> (usize, usize) {
+        match self {
+            Self::Paper(_) => (
+                settings.lookback + settings.confirmations,
+                settings.lookback,
+            ),
+            Self::Robust(_) => (settings.history, robust::reach(settings)),
+        }
     }
 }
 
 /// The positions of the changes in a series of logarithms.
 pub(crate) fn changes(logs: &[f64], settings: &Settings) -> Vec<usize> {
-    let mut detector = Detector::default();
+    let mut detector = Detector::new(settings);
     let mut positions = Vec::new();
-    let mut start = 0;
     for end in 1..=logs.len() {
-        while let Some(position) = detector.advance(&logs[start..end], settings) {
-            start += position;
-            positions.push(start);
-        }
+        let start = positions.last().copied().unwrap_or(0);
+        let confirmed = detector.advance(&logs[start..end], settings);
+        positions.extend(confirmed.into_iter().map(|position| start + position));
     }
     positions
+}
+
+/// The last `count` items, or all if there are fewer.
+fn newest<T>(items: &[T], count: usize) -> &[T] {
+    &items[items.len().saturating_sub(count)..]
+}
+
+/// Drops all but the last `count` items.
+fn keep_newest<T>(items: &mut Vec<T>, count: usize) {
+    items.drain(..items.len().saturating_sub(count));
 }

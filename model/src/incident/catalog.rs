@@ -1,15 +1,21 @@
 //! What the monitor needs to know of a machine's series.
 
 use std::collections::HashMap;
+use std::iter;
 
 use crate::policy::{Policy, Settings};
 use crate::series::{SeriesId, SeriesInfo};
 use crate::unit;
 
+/// Chains of parents are followed this far, which also ends a cycle.
+const MAX_DEPTH: usize = 200;
+
 /// One machine's series with their settings. Build a new one when series are added.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
-    entries: HashMap<SeriesId, Entry>,
+    /// Ordered by id.
+    entries: Vec<Entry>,
+    tests: usize,
 }
 
 /// One series in a [`Catalog`].
@@ -19,24 +25,45 @@ pub(super) struct Entry {
     pub settings: Settings,
     /// The seconds in its unit, if it is a timer.
     pub seconds: Option<f64>,
+    /// Its test, counted from zero. Another catalog may count differently.
+    pub test: usize,
+    /// The index of the enclosing timer.
+    parent: Option<usize>,
 }
 
 impl Catalog {
     /// The order of `series` does not matter.
-    pub fn new(series: Vec<SeriesInfo>, policy: &Policy) -> Self {
-        let entry = |info: SeriesInfo| {
+    pub fn new(mut series: Vec<SeriesInfo>, policy: &Policy) -> Self {
+        series.sort_unstable_by_key(|info| info.id);
+        let by_name: HashMap<(&str, &str), usize> = series
+            .iter()
+            .map(|info| (&*info.test, &*info.metric))
+            .zip(0..)
+            .collect();
+        let mut tests = HashMap::new();
+        let mut links = Vec::with_capacity(series.len());
+        for info in &series {
+            let next = tests.len();
+            let parent = info
+                .parent
+                .as_deref()
+                .and_then(|parent| by_name.get(&(&*info.test, parent)));
+            links.push((*tests.entry(&*info.test).or_insert(next), parent.copied()));
+        }
+        let tests = tests.len();
+        let entry = |(info, (test, parent)): (SeriesInfo, _)| {
             let (settings, seconds) = (policy.settings(&info), unit::seconds(&info.unit));
-            (
-                info.id,
-                Entry {
-                    info,
-                    settings,
-                    seconds,
-                },
-            )
+            Entry {
+                info,
+                settings,
+                seconds,
+                test,
+                parent,
+            }
         };
         Self {
-            entries: series.into_iter().map(entry).collect(),
+            entries: series.into_iter().zip(links).map(entry).collect(),
+            tests,
         }
     }
 
@@ -46,6 +73,20 @@ impl Catalog {
     }
 
     pub(super) fn entry(&self, id: SeriesId) -> Option<&Entry> {
-        self.entries.get(&id)
+        let index = self
+            .entries
+            .binary_search_by_key(&id, |entry| entry.info.id)
+            .ok()?;
+        self.entries.get(index)
+    }
+
+    pub(super) fn test_count(&self) -> usize {
+        self.tests
+    }
+
+    /// The timers that enclose `entry`, innermost first.
+    pub(super) fn ancestors(&self, entry: &Entry) -> impl Iterator<Item = &Entry> {
+        let parent = |entry: &Entry| self.entries.get(entry.parent?);
+        iter::successors(parent(entry), move |entry| parent(entry)).take(MAX_DEPTH)
     }
 }

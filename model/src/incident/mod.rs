@@ -1,7 +1,12 @@
 //! Changes that share a likely cause.
 
 mod catalog;
+pub mod elsewhere;
+mod ledger;
 mod monitor;
+mod origin;
+mod watch;
+mod weather;
 
 use serde::{Deserialize, Serialize};
 

@@ -1,15 +1,16 @@
 //! Following one machine night by night.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::catalog::{Catalog, Entry};
-use super::{Finding, Incident, Origin};
-use crate::detect::{Cut, Tracker};
+use super::ledger::Ledger;
+use super::watch::{Member, Reading, Stamp, Watch};
+use super::weather::Weather;
+use super::{Finding, Incident};
 use crate::run::Time;
-use crate::series::{RunKey, Series, SeriesId};
-use crate::stats::{self, Summary};
+use crate::series::{Kind, RunKey, Series, SeriesId};
 
 /// The values of one run: passed tests only, each in its series' unit.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,114 +49,122 @@ pub struct Observation {
     pub confirmed: Vec<Finding>,
     /// The changes now suspected in the series that it measured.
     pub suspected: Vec<Finding>,
-    /// Whether many series left their level at once.
+    /// Whether unusually many series jumped for the worse at once.
     pub disturbed: bool,
+    /// Earlier runs that were called disturbed, and now prove to be the start of an incident.
+    pub explained: Vec<RunKey>,
     /// The incidents that it opened or altered, as they now stand.
     pub incidents: Vec<Incident>,
 }
 
 /// All that is remembered of one machine between nights.
+///
+/// It holds for one [`Policy`](crate::Policy): when that changes, replay the history.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Monitor {
-    trackers: BTreeMap<SeriesId, Tracker>,
-    opened: u32,
+    nights: u32,
+    watches: BTreeMap<SeriesId, Watch>,
+    ledger: Ledger,
+    weather: Weather,
 }
 
 impl Monitor {
     /// Rises whenever the stored form or its meaning changes. Replay the history when it differs.
-    pub const VERSION: u32 = 1;
+    pub const VERSION: u32 = 2;
 
     /// Takes in the next night. Nights must come in time order.
     pub fn observe(&mut self, catalog: &Catalog, night: &Night) -> Observation {
-        let mut seen = Observation::default();
-        let values = || {
-            night
-                .values
-                .iter()
-                .filter_map(|&(id, value)| Some((catalog.entry(id)?, value)))
+        if night.values.is_empty() {
+            // Lost nights must not push apart changes that no measurement separates.
+            return Observation::default();
+        }
+        let stamp = Stamp {
+            run: night.run,
+            night: self.nights,
         };
-        let mut totals: HashMap<&str, f64> = HashMap::new();
-        for (entry, value) in values() {
-            let total = totals.entry(&entry.info.test).or_default();
-            *total = total.max(value * entry.seconds.unwrap_or_default());
-        }
-        for (entry, value) in values() {
-            let size = |cut: Cut<'_>| finding(entry, &cut, night.run, totals[&*entry.info.test]);
-            let tracker = self.trackers.entry(entry.info.id).or_default();
-            tracker.push(night.run, value, &entry.settings, |cut| {
-                seen.confirmed.push(size(cut))
-            });
-            seen.suspected
-                .extend(tracker.suspected(&entry.settings).map(size));
-        }
-        let fresh = seen
-            .suspected
-            .iter()
-            .filter(|found| found.run == night.run)
-            .count();
-        seen.disturbed = fresh >= 10 && 4 * fresh >= night.values.len();
+        self.nights += 1;
 
-        let mut groups: BTreeMap<_, Vec<&mut Finding>> = BTreeMap::new();
-        for found in &mut seen.confirmed {
-            groups
-                .entry((found.run, found.kind))
-                .or_default()
-                .push(found);
+        let readings = readings(catalog, night, stamp);
+        let (mut members, mut suspected, mut jumped) = (Vec::new(), Vec::new(), 0);
+        for &reading in &readings {
+            let Entry { info, settings, .. } = reading.entry;
+            let watch = self
+                .watches
+                .entry(info.id)
+                .or_insert_with(|| Watch::new(reading.entry));
+            if let Some(finding) = watch.read(reading, &mut members) {
+                let is_jump = finding.run == night.run
+                    && finding.kind == Kind::Regression
+                    && finding.ratio.is_none_or(|ratio| settings.is_large(ratio));
+                jumped += usize::from(is_jump);
+                suspected.push(finding);
+            }
         }
-        for mut group in groups.into_values() {
-            self.opened += 1;
-            group
-                .iter_mut()
-                .for_each(|found| found.incident = Some(self.opened));
-            let weight = |found: &Finding| (found.after - found.before).abs();
-            let Some(origin) = group.iter().max_by(|a, b| weight(a).total_cmp(&weight(b))) else {
+
+        let confirmed = self.file(members, catalog, stamp);
+        let incidents = self.ledger.close_night(catalog, stamp);
+        Observation {
+            confirmed,
+            suspected,
+            explained: self.weather.explained_by(&incidents),
+            disturbed: self.weather.record(stamp, jumped, readings.len()),
+            incidents,
+        }
+    }
+
+    /// Settles what tonight's changes undo, and puts each in an incident.
+    fn file(&mut self, mut members: Vec<Member>, catalog: &Catalog, stamp: Stamp) -> Vec<Finding> {
+        // The weightiest go first and so fix an incident's night. Names break ties, so that
+        // incident numbers do not depend on how series are numbered.
+        let name = |member: &Member| {
+            catalog
+                .info(member.finding.series)
+                .map(|info| (&info.test, &info.metric))
+        };
+        members.sort_by(|a, b| {
+            b.weight
+                .total_cmp(&a.weight)
+                .then_with(|| name(a).cmp(&name(b)))
+        });
+        for member in &mut members {
+            let Some(watch) = self.watches.get_mut(&member.finding.series) else {
                 continue;
             };
-            let tests: BTreeSet<_> = group
+            let undone = watch.undo(&member.finding);
+            undone
                 .iter()
-                .filter_map(|found| Some(&catalog.info(found.series)?.test))
-                .collect();
-            seen.incidents.push(Incident {
-                number: self.opened,
-                kind: origin.kind,
-                previous: origin.previous,
-                run: origin.run,
-                confirmed: night.run,
-                alerted: group.iter().any(|found| found.notable).then_some(night.run),
-                recovered: None,
-                changes: group.len() as u32,
-                tests: tests.len() as u32,
-                importance: origin.ratio.map_or(1.0, |ratio| ratio.ln().abs()),
-                origin: Origin {
-                    finding: Finding::clone(origin),
-                    explains: None,
-                },
-            });
+                .for_each(|&change| self.ledger.undo(change, stamp));
+            // The end of a regression is told as that incident's recovery, not as a second piece of news.
+            let is_recovery = member.finding.kind == Kind::Improvement && !undone.is_empty();
+            let newsworthy = member.finding.notable && !is_recovery;
+            let number = self.ledger.file(member, newsworthy);
+            if member.finding.notable
+                && let Some(oldest) = watch.remember(member, number)
+            {
+                self.ledger.forget(oldest);
+            }
         }
-        seen
+        members.into_iter().map(|member| member.finding).collect()
     }
 }
 
-fn finding(entry: &Entry, cut: &Cut<'_>, confirmed: RunKey, total: f64) -> Finding {
-    let settings = &entry.settings;
-    let sides = [cut.before, cut.after].map(|logs| Summary::trimmed(logs, settings.trimming()));
-    let [before, after] = sides.map(|side| side.map_or(0.0, |side| stats::exp(side.mean)));
-    let ratio = sides[0]
-        .zip(sides[1])
-        .map(|(old, new)| new.ratio_to(&old, settings.confidence));
-    let weighty = |size: f64| (after - before).abs() * size >= settings.min_share * total;
-    Finding {
-        series: entry.info.id,
-        previous: cut.previous,
-        run: cut.first,
-        confirmed,
-        kind: settings.better().judge(after > before),
-        before,
-        after,
-        ratio: ratio.map(|ratio| ratio.value),
-        ci: ratio.and_then(|ratio| ratio.ci),
-        notable: ratio.is_none_or(|ratio| settings.is_large(ratio.value))
-            && entry.seconds.is_none_or(weighty),
-        incident: None,
+/// The night's finite values in known series, each with its test's total time.
+fn readings<'a>(catalog: &'a Catalog, night: &Night, stamp: Stamp) -> Vec<Reading<'a>> {
+    let mut totals = vec![0.0_f64; catalog.test_count()];
+    let mut readings = Vec::with_capacity(night.values.len());
+    for &(id, value) in &night.values {
+        if let Some(entry) = catalog.entry(id).filter(|_| value.is_finite()) {
+            totals[entry.test] = totals[entry.test].max(value * entry.seconds.unwrap_or(0.0));
+            readings.push(Reading {
+                entry,
+                stamp,
+                value,
+                total: 0.0,
+            });
+        }
     }
+    readings
+        .iter_mut()
+        .for_each(|reading| reading.total = totals[reading.entry.test]);
+    readings
 }

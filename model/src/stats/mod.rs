@@ -4,7 +4,7 @@ pub(crate) mod student;
 mod trim;
 
 pub use trim::Trimming;
-pub(crate) use trim::TINY;
+pub(crate) use trim::{MAD_TO_SD, TINY};
 
 use crate::policy::Settings;
 use crate::series::Interval;

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{Continuous, ContinuousCDF, Normal, StudentsT};
 
 /// Quantiles are remembered for this many tail areas and degrees of freedom.
 const REMEMBERED_TAILS: usize = 32;
@@ -37,10 +37,20 @@ pub(crate) fn upper_quantile(tail: f64, freedom: usize) -> f64 {
 }
 
 fn compute_quantile(tail: f64, freedom: usize) -> f64 {
-    match distribution(freedom) {
-        Some(t) if tail > 0.0 && tail < 1.0 => -t.inverse_cdf(tail),
-        _ => f64::INFINITY,
+    let Some(student) = distribution(freedom).filter(|_| tail > 0.0 && tail <= 0.5) else {
+        return f64::INFINITY;
+    };
+    // Newton's method climbs steadily from the normal quantile, which lies below, because the
+    // tail area is convex. The inverse in statrs has no bound on its steps.
+    let mut t = -Normal::standard().inverse_cdf(tail);
+    for _ in 0..100 {
+        let step = (student.sf(t) - tail) / student.pdf(t);
+        t += step;
+        if step <= 1e-9 * t {
+            break;
+        }
     }
+    t
 }
 
 /// The two-sided p-value of a difference with the given standard error.

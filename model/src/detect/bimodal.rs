@@ -1,0 +1,38 @@
+//! Telling a series that flips between two levels from one that is merely noisy.
+
+use crate::stats::TINY;
+
+/// The least share of the points on each level.
+const LEAST_SHARE: f64 = 0.15;
+
+/// Fewer moves between the levels could be a few changes, or a few outliers.
+const LEAST_FLIPS: usize = 8;
+
+/// Whether the logarithms, in time order, keep moving between two tight groups.
+pub(crate) fn is_bimodal(logs: &[f64]) -> bool {
+    let mut sorted = logs.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    let least = ((LEAST_SHARE * logs.len() as f64).ceil() as usize).max(LEAST_FLIPS / 2);
+    let gap = |split: usize| sorted[split] - sorted[split - 1];
+    let splits = least..=logs.len().saturating_sub(least);
+    let Some(split) = splits.max_by(|&a, &b| gap(a).total_cmp(&gap(b))) else {
+        return false;
+    };
+
+    let (low, high) = sorted.split_at(split);
+    let middle = |group: &[f64]| group[group.len() / 2];
+    let distance = middle(high) - middle(low);
+    // Three quarters of a group lie within a quarter of the distance from its middle.
+    let is_tight = |group: &[f64]| {
+        let near = group
+            .iter()
+            .filter(|&x| (x - middle(group)).abs() <= distance / 4.0)
+            .count();
+        4 * near >= 3 * group.len()
+    };
+    let flips = logs
+        .windows(2)
+        .filter(|pair| (pair[0] < high[0]) != (pair[1] < high[0]))
+        .count();
+    distance > TINY && flips >= LEAST_FLIPS && is_tight(low) && is_tight(high)
+}

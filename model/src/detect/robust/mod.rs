@@ -1,0 +1,133 @@
+//! Method `robust`: each night, look for one step in the recent points and weigh its evidence
+//! against the series' own noise. The steps are those of docs/method.md.
+
+mod noise;
+mod step;
+
+use serde::{Deserialize, Serialize};
+
+use super::{keep_newest, newest};
+use crate::policy::Settings;
+use noise::Noise;
+use step::Step;
+
+/// The share of its evidence that a point keeps, because noise on real machines comes in bursts.
+const BURST_DISCOUNT: f64 = 0.6;
+
+/// The t of the clipped points below which a position is not worth weighing.
+const SCREEN_T: f64 = 3.0;
+
+/// How many noise scales from the level make a point suspect on its first night.
+const SUSPECT_SCALES: f64 = 4.0;
+
+/// A point is not suspect where more than this share of the earlier points lay as far out.
+const FAMILIAR_SHARE: f64 = 0.15;
+
+/// The fewest points that say anything about the noise.
+const LEAST_NOISE: usize = 5;
+
+/// The level and scale are measured again once this share of their points is new.
+const STALE_SHARE: f64 = 0.1;
+
+/// What is known of a series' noise, beyond the points of its current level.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Robust {
+    /// How far the points before the last change lay from their own levels.
+    residuals: Vec<f64>,
+    /// The median of the current level, as last measured.
+    centre: f64,
+    /// The noise scale, as last measured.
+    scale: f64,
+    /// How many more points those two are good for.
+    fresh_for: usize,
+    /// The age of a step that has half of the evidence that it needs.
+    pending: Option<usize>,
+}
+
+/// Among how many of the newest points a change can be placed.
+pub(super) fn reach(settings: &Settings) -> usize {
+    settings.history / 2
+}
+
+impl Robust {
+    /// Takes in the newest point of `level` and gives the position that it confirms.
+    pub(super) fn advance(&mut self, level: &[f64], settings: &Settings) -> Option<usize> {
+        let x = newest(level, settings.history);
+        keep_newest(&mut self.residuals, settings.history - x.len());
+        match self.fresh_for.checked_sub(1) {
+            Some(left) => self.fresh_for = left,
+            None => self.measure(x),
+        }
+        self.pending = None;
+
+        let guess = self.screen(x, settings)?;
+        let step = Step::fit(x, guess, &self.residuals, settings)?;
+        // The Bonferroni correction, for as many tests as there are positions.
+        let needed = (reach(settings) as f64 / settings.alpha).ln();
+        let evidence = BURST_DISCOUNT * step.evidence();
+        if evidence < needed || !step.holds_tonight() {
+            self.pending = (evidence >= needed / 2.0).then_some(x.len() - step.position);
+            return None;
+        }
+        let position = step.likeliest_position(BURST_DISCOUNT, settings);
+        self.residuals
+            .extend(x[..position].iter().map(|x| x - step.before));
+        self.measure(&x[position..]);
+        Some(level.len() - x.len() + position)
+    }
+
+    /// A step with half its evidence, or else the start of a run of far points that ends tonight.
+    pub(super) fn suspected(&self, level: &[f64], settings: &Settings) -> Option<usize> {
+        let x = newest(level, settings.history);
+        let age = self.pending.or_else(|| self.far_run(x, settings))?;
+        (age < x.len()).then(|| level.len() - age)
+    }
+
+    fn far_run(&self, x: &[f64], settings: &Settings) -> Option<usize> {
+        let side = (x.last()? - self.centre).signum();
+        let out = |x: f64| side * (x - self.centre);
+        let recent = newest(x, reach(settings)).iter().rev();
+        let age = recent
+            .take_while(|&&x| out(x) >= SUSPECT_SCALES * self.scale)
+            .count();
+        let (earlier, run) = x.split_at(x.len() - age);
+        let nearest = run.iter().map(|&x| out(x)).reduce(f64::min)?;
+        let known = earlier.len() + self.residuals.len();
+        let past = earlier
+            .iter()
+            .map(|&x| out(x))
+            .chain(self.residuals.iter().map(|r| side * r));
+        let as_far = past.filter(|&distance| distance >= 0.75 * nearest).count();
+        (known >= LEAST_NOISE && as_far as f64 <= FAMILIAR_SHARE * known as f64).then_some(age)
+    }
+
+    fn measure(&mut self, x: &[f64]) {
+        self.centre = noise::median(x);
+        self.scale = Noise::new(&self.residuals, &[(x, self.centre)]).scale;
+        self.fresh_for = (STALE_SHARE * x.len() as f64) as usize;
+    }
+
+    /// Step 1: the position that best splits the clipped points, if it splits them at all.
+    fn screen(&self, x: &[f64], settings: &Settings) -> Option<usize> {
+        let allowed = step::allowed(x.len(), settings)?;
+        let clipped = |x: f64| noise::clip(x - self.centre, self.scale);
+        let n = x.len() as f64;
+        let (sum, squares) = x
+            .iter()
+            .map(|&x| clipped(x))
+            .fold((0.0, 0.0), |(s, q), c| (s + c, q + c * c));
+        let mean = sum / n;
+
+        // A split explains excess² / (a b / n) of the sum of squares; t² is that over the variance.
+        let mut most = SCREEN_T * SCREEN_T * (squares / n - mean * mean);
+        let (mut best, mut excess) = (None, 0.0);
+        for v in (*allowed.start()..x.len()).rev() {
+            excess += clipped(x[v]) - mean;
+            let sizes = (v * (x.len() - v)) as f64;
+            if excess * excess * n > most * sizes && v <= *allowed.end() {
+                (best, most) = (Some(v), excess * excess * n / sizes);
+            }
+        }
+        best
+    }
+}

@@ -1,0 +1,18 @@
+//! Tests of the model through its public interface.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod ali;
+mod cases;
+mod context;
+mod display;
+mod incidents;
+mod paired;
+mod paper;
+mod policy;
+mod properties;
+mod reference;
+mod robust;
+mod runs;
+mod scoring;
+mod support;
