@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use crate::backend::{Backend, BackendArgs};
 use crate::report::Report;
 use crate::timers::Timers;
-use crate::{Error, devices, ice, memory};
+use crate::{Error, atmosphere, devices, ice, memory};
 
 /// Runs a numerical workload and prints its timers.
 #[derive(Debug, clap::Args)]
@@ -18,6 +18,8 @@ pub struct Args {
 enum Command {
     /// Ice-sheet flow by the first-order equations
     Ice(ice::Args),
+    /// Solve the shallow-water equations on the cubed sphere
+    Atmosphere(atmosphere::Args),
     /// List the OpenCL devices; fail if none has double precision
     Devices,
 }
@@ -27,6 +29,9 @@ pub fn run(args: Args) -> Result<(), Error> {
     match args.command {
         Command::Ice(args) => measure(&args.backend, |backend, timers| {
             ice::run(&args, backend, timers)
+        }),
+        Command::Atmosphere(args) => measure(&args.backend, |backend, timers| {
+            atmosphere::run(&args, backend, timers)
         }),
         Command::Devices => list_devices(),
     }

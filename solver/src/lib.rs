@@ -3,6 +3,7 @@
 //! Each workload solves a verified problem and prints a tree of timers that the collector reads.
 //! The crate knows nothing of the service: [`cli`] is its whole interface.
 
+mod atmosphere;
 mod backend;
 pub mod cli;
 mod error;

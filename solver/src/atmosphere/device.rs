@@ -1,0 +1,144 @@
+//! The engine for OpenCL: all members at once, with the fields kept on the device.
+
+use super::cases::TRACER_BOUNDS;
+use super::engine::{Engine, Exchange, Kernel, Member, Register, Sharing};
+use super::grid::{Grid, METRIC_TERMS};
+use super::kernels::CURVATURE;
+use super::sphere::GRAVITY;
+use crate::Error;
+use crate::backend::opencl::{self, Arg, Buffer, Device};
+
+/// The kernels of `kernels.cl` and their buffers. Members follow each other in every buffer.
+pub struct OnDevice<'a> {
+    device: &'a Device,
+    members: usize,
+    element_count: usize,
+    node_count: usize,
+    fields: usize,
+    dynamics: opencl::Kernel,
+    transport: opencl::Kernel,
+    limit: opencl::Kernel,
+    laplacian: opencl::Kernel,
+    exchange: opencl::Kernel,
+    /// The derivative matrix, then its transpose.
+    matrices: Buffer<f64>,
+    metrics: Buffer<f64>,
+    nodes: Buffer<u32>,
+    starts: Buffer<u32>,
+    slots: Buffer<u32>,
+    inverse_areas: Buffer<f64>,
+    ground: Buffer<f64>,
+    registers: [Buffer<f64>; 2],
+    increments: Buffer<f64>,
+}
+
+impl<'a> OnDevice<'a> {
+    /// Compiles the kernels for this grid and copies the members to the device.
+    pub fn new(
+        device: &'a Device,
+        grid: &Grid,
+        sharing: &Sharing,
+        members: &[Member],
+    ) -> Result<Self, Error> {
+        let (n, elements, nodes, fields) =
+            (grid.n, grid.elements, grid.places.len(), sharing.fields);
+        let [low, high] = TRACER_BOUNDS;
+        let options = format!(
+            "-D N={n} -D ELEMENTS={elements} -D NODES={nodes} -D FIELDS={fields} \
+             -D METRIC_TERMS={METRIC_TERMS} -D GRAVITY={GRAVITY:e} -D CURVATURE={CURVATURE:e} \
+             -D LOW={low:e} -D HIGH={high:e}"
+        );
+        let program = device.build(include_str!("kernels.cl"), &options)?;
+        let upload = |array: fn(&Member) -> &[f64]| {
+            device.upload(&members.iter().map(array).collect::<Vec<_>>().concat())
+        };
+        Ok(Self {
+            device,
+            members: members.len(),
+            element_count: elements,
+            node_count: nodes,
+            fields,
+            dynamics: program.kernel("dynamics")?,
+            transport: program.kernel("transport")?,
+            limit: program.kernel("limit")?,
+            laplacian: program.kernel("laplacian")?,
+            exchange: program.kernel("exchange")?,
+            matrices: device
+                .upload(&[&grid.basis.derivative[..], &grid.basis.transpose].concat())?,
+            metrics: device.upload(&grid.metrics)?,
+            nodes: device.upload(&grid.nodes)?,
+            starts: device.upload(&sharing.starts)?,
+            slots: device.upload(&sharing.slots)?,
+            inverse_areas: device.upload(&sharing.inverse_areas)?,
+            ground: upload(|member| &member.ground)?,
+            registers: [
+                upload(|member| &member.state)?,
+                upload(|member| &member.state)?,
+            ],
+            increments: device.zeros(members.len() * grid.nodes.len() * fields)?,
+        })
+    }
+
+    /// Runs a kernel to its end, so that the running timer gets its time.
+    fn run(&self, kernel: &opencl::Kernel, items: usize, args: &[Arg]) -> Result<(), Error> {
+        self.device.launch(kernel, self.members * items, args)?;
+        self.device.finish()
+    }
+}
+
+impl Engine for OnDevice<'_> {
+    fn apply(&mut self, kernel: Kernel, input: Register) -> Result<(), Error> {
+        let (kernel, scalars): (_, &[Arg]) = match kernel {
+            Kernel::Dynamics { dt, wind_dt } => {
+                (&self.dynamics, &[Arg::F64(dt), Arg::F64(wind_dt)])
+            }
+            Kernel::Transport { dt } => (&self.transport, &[Arg::F64(dt)]),
+            Kernel::Limit => (&self.limit, &[]),
+            Kernel::Laplacian {
+                scale,
+                wind_scale,
+                of_surface,
+            } => (
+                &self.laplacian,
+                &[
+                    Arg::F64(scale),
+                    Arg::F64(wind_scale),
+                    Arg::U32(of_surface.into()),
+                ],
+            ),
+        };
+        let buffers = [
+            Arg::F64s(&self.matrices),
+            Arg::F64s(&self.metrics),
+            Arg::U32s(&self.nodes),
+            Arg::F64s(&self.registers[input as usize]),
+            Arg::F64s(&self.ground),
+            Arg::F64s(&self.increments),
+        ];
+        self.run(kernel, self.element_count, &[&buffers, scalars].concat())
+    }
+
+    fn exchange(&mut self, exchange: Exchange) -> Result<(), Error> {
+        let target = exchange.target as usize;
+        let args = [
+            Arg::U32s(&self.starts),
+            Arg::U32s(&self.slots),
+            Arg::F64s(&self.inverse_areas),
+            Arg::F64s(&self.increments),
+            Arg::F64s(&self.registers[1 - target]),
+            Arg::F64s(&self.registers[target]),
+            Arg::F64(exchange.own),
+            Arg::F64(exchange.other),
+            Arg::F64(exchange.change),
+        ];
+        self.run(&self.exchange, self.node_count, &args)
+    }
+
+    fn states(&mut self) -> Result<Vec<Vec<f64>>, Error> {
+        let length = self.node_count * self.fields;
+        let mut all = vec![0.0; self.members * length];
+        self.device
+            .read(&self.registers[Register::State as usize], &mut all)?;
+        Ok(all.chunks(length).map(<[f64]>::to_vec).collect())
+    }
+}

@@ -1,0 +1,296 @@
+//! Verification of the whole model. `docs/atmosphere.md` quotes these runs.
+
+use clap::Parser;
+
+use super::cases::TRACER_BOUNDS;
+use super::*;
+
+#[derive(Parser)]
+struct Command {
+    #[command(flatten)]
+    args: Args,
+}
+
+fn parse(options: &str) -> Args {
+    Command::parse_from(format!("atmosphere {options}").split_whitespace()).args
+}
+
+/// The final fields of each member of one batch.
+fn states(options: &str, backend: &Backend) -> Vec<Vec<f64>> {
+    let args = parse(options);
+    let model = Model::new(&args, backend).unwrap();
+    let start: Vec<_> = args.mountains().iter().map(|&h| model.start(h)).collect();
+    model.integrate(&start, &Timers::default()).unwrap()
+}
+
+/// Runs one member, after `alter` has changed the model or the initial fields.
+fn solve_with(options: &str, alter: impl FnOnce(&mut Model, &mut [f64])) -> Diagnostics {
+    let args = parse(options);
+    let mut model = Model::new(&args, &Backend::Serial).unwrap();
+    let mut start = [model.start(args.mountains()[0])];
+    alter(&mut model, &mut start[0].state);
+    let states = model.integrate(&start, &Timers::default()).unwrap();
+    model.diagnose(&start[0], &states[0])
+}
+
+fn solve(options: &str) -> Diagnostics {
+    solve_with(options, |_, _| ())
+}
+
+fn refusal(options: &str) -> String {
+    let outcome = run(&parse(options), &Backend::Serial, &Timers::default());
+    outcome.unwrap_err().to_string()
+}
+
+fn assert_conserved_and_bounded(end: &Diagnostics) {
+    assert!(
+        end.mass_drift < 1e-14 && end.tracer_mass_drift < 1e-13,
+        "{end:?}"
+    );
+    let [low, high] = end.tracer_range;
+    assert!(
+        low > TRACER_BOUNDS[0] - 1e-14 && high < TRACER_BOUNDS[1] + 1e-14,
+        "{end:?}"
+    );
+}
+
+#[test]
+fn case_2_converges_exponentially_in_the_degree() {
+    let errors = [2, 4, 6, 8, 10].map(|degree| {
+        let options = format!("--case 2 --ne 2 --degree {degree} --tracers 0 --hyperviscosity 0");
+        solve(&options).depth_error.unwrap()
+    });
+    // Any fixed order would gain less with each pair of degrees.
+    assert!(errors.windows(2).all(|e| e[1] < e[0] / 20.0), "{errors:?}");
+    assert!(errors[4] < 1e-8, "{errors:?}");
+}
+
+#[test]
+fn case_2_converges_with_the_mesh_under_hyperviscosity() {
+    let error = |ne| {
+        solve(&format!("--case 2 --ne {ne} --tracers 0"))
+            .depth_error
+            .unwrap()
+    };
+    let (coarse, fine) = (error(4), error(8));
+    assert!((coarse / fine).log2() > 3.0, "{coarse} {fine}");
+}
+
+#[test]
+fn case_1_carries_the_bell_over_corners_and_poles() {
+    // After a quarter turn a bell that went the wrong way, or nowhere, is wholly misplaced.
+    for tilt in [0, 45, 90] {
+        let run = |ne| solve(&format!("--case 1 --ne {ne} --days 3 --tilt {tilt}"));
+        let (coarse, fine) = (run(6), run(12));
+        assert_conserved_and_bounded(&fine);
+        let errors = [coarse, fine].map(|end| end.tracer_error.unwrap());
+        assert!(errors[1] < 0.1 && errors[1] < errors[0] / 3.0, "{errors:?}");
+    }
+}
+
+#[test]
+fn case_5_conserves_mass_and_bounds_for_15_days() {
+    let end = solve("--ne 4 --days 15 --tracers 2");
+    assert_conserved_and_bounded(&end);
+    let [low, high] = end.surface;
+    assert!(
+        (5000.0..5080.0).contains(&low) && (5920.0..5990.0).contains(&high),
+        "{end:?}"
+    );
+}
+
+#[test]
+fn without_hyperviscosity_only_the_time_step_loses_energy() {
+    let drift =
+        |dt| solve(&format!("--ne 3 --tracers 0 --hyperviscosity 0 --dt {dt}")).energy_drift;
+    let (long, short) = (drift(200), drift(100));
+    assert!((long / short).log2() > 2.7, "{long} {short}");
+}
+
+#[test]
+fn a_sharp_tracer_needs_the_limiter() {
+    let options = "--case 1 --ne 6 --days 2 --tracers 2";
+    assert_conserved_and_bounded(&solve(options));
+    let free = solve(&format!("{options} --no-limiter"));
+    assert!(
+        free.tracer_range[0] < 0.05 && free.tracer_range[1] > 1.05,
+        "{free:?}"
+    );
+}
+
+#[test]
+fn a_uniform_tracer_stays_uniform_over_the_mountain() {
+    let end = solve_with("--ne 4 --no-limiter", |_, state| {
+        for node in state.chunks_mut(4) {
+            node[FIRST_TRACER] = 0.3 * node[DEPTH];
+        }
+    });
+    assert!(
+        end.tracer_range.iter().all(|q| (q - 0.3).abs() < 1e-13),
+        "{end:?}"
+    );
+}
+
+#[test]
+fn a_lake_at_rest_over_the_mountain_stays_at_rest() {
+    let end = solve_with("--ne 4 --tracers 0", |model, state| {
+        for (node, place) in state.chunks_mut(3).zip(&model.grid.places) {
+            node.copy_from_slice(&[0.0, 0.0, 5000.0 - cases::mountain(place, 2000.0)]);
+        }
+    });
+    assert!(end.wind_speed < 1e-11, "{end:?}");
+}
+
+/// Adds grid-scale noise of half a metre a second to the wind.
+fn roughen(state: &mut [f64]) {
+    for (k, node) in state.chunks_mut(3).enumerate() {
+        node[kernels::EAST] += 0.5 * ((k * k) as f64).sin();
+    }
+}
+
+#[test]
+fn hyperviscosity_damps_noise_and_spares_the_rotation() {
+    let flat = "--ne 4 --tracers 0 --mountain-height 0";
+    // The mean of 20 m/s times the cosine of the latitude.
+    assert!((solve(flat).wind_speed / (5.0 * std::f64::consts::PI) - 1.0).abs() < 2e-3);
+
+    let noise_left = |options: &str| {
+        let model = Model::new(&parse(options), &Backend::Serial).unwrap();
+        let (smooth, mut rough) = (model.start(0.0), model.start(0.0));
+        roughen(&mut rough.state);
+        let [smooth, rough] = [smooth, rough].map(|start| {
+            model
+                .integrate(&[start], &Timers::default())
+                .unwrap()
+                .remove(0)
+        });
+        model
+            .grid
+            .mean(|node| (rough[3 * node] - smooth[3 * node]).powi(2))
+    };
+    let (damped, free) = (
+        noise_left(flat),
+        noise_left(&format!("{flat} --hyperviscosity 0")),
+    );
+    assert!(damped < free / 5.0, "{damped} {free}");
+}
+
+#[test]
+fn the_longest_accepted_step_is_stable_at_every_degree() {
+    for (degree, viscous) in
+        (1..=15).flat_map(|degree| [(degree, 0.0), (degree, 1.0), (degree, 100.0)])
+    {
+        let options = format!(
+            "--case 2 --ne {} --degree {degree} --tracers 0 --steps 150",
+            1 + 8 / degree
+        );
+        let end = solve_with(&options, |model, state| {
+            model.scheme.nu *= viscous;
+            model.scheme.dt = scheme::stable_step(&model.grid, &model.flow, model.scheme.nu);
+            roughen(state);
+        });
+        assert!(end.surface[1] < 3200.0, "{options}: {end:?}");
+    }
+}
+
+#[test]
+fn each_member_equals_its_single_run() {
+    for grid in [
+        "--ne 3 --steps 5 --tracers 2",
+        "--ne 2 --degree 4 --steps 5",
+    ] {
+        let single = |k| {
+            states(
+                &format!("{grid} --mountain-height {}", 2000 - 50 * k),
+                &Backend::Serial,
+            )
+        };
+        let singles: Vec<_> = (0..32).flat_map(single).collect();
+        assert!(singles.windows(2).all(|pair| pair[0] != pair[1]));
+        for (members, width) in [(2, 2), (3, 4), (8, 8), (11, 16), (32, 32)] {
+            let options = format!("{grid} --members {members} --pack-width {width}");
+            assert!(
+                states(&options, &Backend::Serial) == singles[..members],
+                "{options}"
+            );
+        }
+    }
+}
+
+#[test]
+fn an_ensemble_of_several_packs_reports_the_same_results() {
+    let results = |width| {
+        let args = parse(&format!(
+            "--ne 3 --steps 3 --members 7 --pack-width {width}"
+        ));
+        let report = run(&args, &Backend::Serial, &Timers::default())
+            .unwrap()
+            .to_string();
+        report[report.find("Result").unwrap()..].to_owned()
+    };
+    assert!(results(1).contains("Member 7 Wind Speed"));
+    assert_eq!(results(1), results(4));
+}
+
+/// Runs that between them use every kernel and every branch of one.
+const VARIETY: [&str; 3] = [
+    "--ne 3 --steps 20 --tracers 2 --members 3",
+    "--case 1 --ne 2 --degree 6 --steps 20",
+    "--case 2 --ne 1 --degree 15 --steps 5 --tracers 0",
+];
+
+#[test]
+fn threads_give_the_serial_bits() {
+    let threads = Backend::with_threads(5).unwrap();
+    for options in VARIETY {
+        assert!(
+            states(options, &threads) == states(options, &Backend::Serial),
+            "{options}"
+        );
+    }
+}
+
+#[test]
+fn impossible_runs_are_refused_with_the_cause() {
+    for (options, cause) in [
+        ("--ne 4096 --degree 15 --tracers 100", "GiB of memory"),
+        ("--dt 5000", "--dt 5000 is unstable"),
+        ("--days 1000000", "the limit is 10000000 steps"),
+        ("--hyperviscosity 1e30", "the limit is 10000000 steps"),
+        ("--case 2 --members 2", "--members needs --case 5"),
+        ("--case 1 --tracers 0", "needs a tracer"),
+        ("--pack-width 3", "--pack-width must be"),
+        ("--tilt 10", "--tilt needs"),
+        (
+            "--ne 4 --days 30 --mountain-height 5000 --hyperviscosity 0",
+            "unstable or ran dry",
+        ),
+    ] {
+        let message = refusal(options);
+        assert!(message.contains(cause), "{options}: {message}");
+    }
+}
+
+#[test]
+fn the_step_that_a_refusal_suggests_is_accepted() {
+    let message = refusal("--ne 4 --dt 5000");
+    let suggested = message.split(' ').nth_back(1).unwrap();
+    assert_conserved_and_bounded(&solve(&format!("--ne 4 --steps 10 --dt {suggested}")));
+}
+
+mod opencl {
+    use super::*;
+    use crate::backend::opencl::Device;
+
+    #[test]
+    #[ignore = "needs an OpenCL device"]
+    fn the_device_gives_the_serial_bits() {
+        let device = Backend::OpenCl(Device::open(None).unwrap());
+        for options in VARIETY {
+            assert!(
+                states(options, &device) == states(options, &Backend::Serial),
+                "{options}"
+            );
+        }
+    }
+}
