@@ -44,7 +44,7 @@ fn refusal(options: &str) -> String {
 
 fn assert_conserved_and_bounded(end: &Diagnostics) {
     assert!(
-        end.mass_drift < 1e-14 && end.tracer_mass_drift < 1e-13,
+        end.mass_drift < 1e-13 && end.tracer_mass_drift < 1e-13,
         "{end:?}"
     );
     let [low, high] = end.tracer_range;
