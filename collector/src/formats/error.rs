@@ -67,15 +67,24 @@ pub enum Problem {
 
 impl Problem {
     pub(super) fn at_line(line: u64, cause: impl fmt::Display) -> Self {
-        Self::Malformed { place: format!("line {line}"), cause: cause.to_string() }
+        Self::Malformed {
+            place: format!("line {line}"),
+            cause: cause.to_string(),
+        }
     }
 
     pub(super) fn too_long(what: impl Into<String>, bytes: usize) -> Self {
-        Self::TooLarge { what: what.into(), limit: format!("{} MiB", bytes >> 20) }
+        Self::TooLarge {
+            what: what.into(),
+            limit: format!("{} MiB", bytes >> 20),
+        }
     }
 
     pub(super) fn too_many(what: impl Into<String>, count: usize) -> Self {
-        Self::TooLarge { what: what.into(), limit: count.to_string() }
+        Self::TooLarge {
+            what: what.into(),
+            limit: count.to_string(),
+        }
     }
 }
 
@@ -114,7 +123,9 @@ impl Warnings {
     pub fn finite(&mut self, value: Option<f64>, what: impl fmt::Display) -> Option<f64> {
         let finite = value.filter(|value| value.is_finite());
         if finite.is_none() {
-            self.add(format_args!("{what} is not a finite number; sample skipped"));
+            self.add(format_args!(
+                "{what} is not a finite number; sample skipped"
+            ));
         }
         finite
     }
@@ -130,12 +141,16 @@ impl Warnings {
         let finite = |value| self.finite(value, format_args!("{metric:?} of {test:?}"));
         let samples: Vec<f64> = values.into_iter().filter_map(finite).collect();
         let first = *samples.first()?;
-        Some(Measurement { samples, ..Measurement::new(metric, unit, first) })
+        Some(Measurement {
+            samples,
+            ..Measurement::new(metric, unit, first)
+        })
     }
 
     pub fn into_messages(mut self) -> Vec<String> {
         if self.more > 0 {
-            self.first.push(format!("further warnings not shown: {}", self.more));
+            self.first
+                .push(format!("further warnings not shown: {}", self.more));
         }
         self.first
     }

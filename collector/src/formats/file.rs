@@ -47,18 +47,29 @@ impl Reading<'_> {
         let in_place = metadata.is_file() && raw.head().starts_with(PARQUET);
         let source = raw.decompress(limit)?;
 
-        let mut reading = Reading { origin: &origin, warnings: Warnings::default(), send };
+        let mut reading = Reading {
+            origin: &origin,
+            warnings: Warnings::default(),
+            send,
+        };
         let outcome = if source.head().starts_with(PARQUET) {
             let reader = parquet.ok_or_else(|| {
                 Problem::Unusable("Parquet is read by `crevasse import` and `convert`".into())
             })?;
-            let file = if in_place { File::open(path)? } else { seekable(source)? };
+            let file = if in_place {
+                File::open(path)?
+            } else {
+                seekable(source)?
+            };
             table::read_parquet(file, reader, &mut reading)
         } else {
             reading.text(source.decode(options.encoding)?)
         };
         for message in reading.warnings.into_messages() {
-            (reading.send)(Event::Warning(Warning { path: path.to_owned(), message }))?;
+            (reading.send)(Event::Warning(Warning {
+                path: path.to_owned(),
+                message,
+            }))?;
         }
         outcome
     }
@@ -83,11 +94,14 @@ impl Reading<'_> {
             return self.log(source);
         }
         let extension = origin.path().extension().unwrap_or_default();
-        let named_csv = extension.eq_ignore_ascii_case("csv") || extension.eq_ignore_ascii_case("tsv");
+        let named_csv =
+            extension.eq_ignore_ascii_case("csv") || extension.eq_ignore_ascii_case("tsv");
         match table::csv::Dialect::recognize(head, named_csv) {
             Some(dialect) => table::csv::read(source, dialect, self),
             None => self.log(source).map_err(|problem| match problem {
-                Problem::Unrecognized if named_csv => Problem::Unusable(table::csv::NO_HEADER.into()),
+                Problem::Unrecognized if named_csv => {
+                    Problem::Unusable(table::csv::NO_HEADER.into())
+                }
                 other => other,
             }),
         }
@@ -102,8 +116,13 @@ impl Reading<'_> {
             modified: origin.modified,
         };
         let mut warnings = Warnings::default();
-        let outcome = log::read(source, &settings, &mut warnings, &mut |report| self.report(report));
-        warnings.into_messages().into_iter().for_each(|message| self.warnings.add(message));
+        let outcome = log::read(source, &settings, &mut warnings, &mut |report| {
+            self.report(report)
+        });
+        warnings
+            .into_messages()
+            .into_iter()
+            .for_each(|message| self.warnings.add(message));
         outcome
     }
 
@@ -131,7 +150,11 @@ impl Reading<'_> {
                  (see --date and --name-pattern)",
             );
             // A copy of the file has another time, and must still be the same run.
-            let name = origin.path().file_name().unwrap_or_default().to_string_lossy();
+            let name = origin
+                .path()
+                .file_name()
+                .unwrap_or_default()
+                .to_string_lossy();
             let results = serde_json::to_string(&run.results).map_err(io::Error::from)?;
             run.id = format!("undated-{}", digest([&*run.machine, &name, &results]));
         }
@@ -140,10 +163,15 @@ impl Reading<'_> {
 
     fn fail_if_unmeasured(&mut self, result: &mut TestResult) {
         if result.measurements.is_empty() {
-            self.warnings.add("no timers, so it counts as a failed test");
+            self.warnings
+                .add("no timers, so it counts as a failed test");
             let message = "the output ends without timers".into();
             result.passed = false;
-            result.failure = Some(Failure { kind: FailureKind::Output, message, log: String::new() });
+            result.failure = Some(Failure {
+                kind: FailureKind::Output,
+                message,
+                log: String::new(),
+            });
         }
     }
 

@@ -17,10 +17,20 @@ pub struct NamePattern {
 impl NamePattern {
     /// The fields of a path, in the pattern's order.
     pub(super) fn fields(&self, path: &str) -> Option<Vec<(String, String)>> {
-        let name = if self.text.contains('/') { path } else { path.rsplit('/').next()? };
+        let name = if self.text.contains('/') {
+            path
+        } else {
+            path.rsplit('/').next()?
+        };
         let captures = self.regex.captures(name)?;
         let field = |name: &str| Some((name.to_owned(), captures.name(name)?.as_str().to_owned()));
-        Some(self.regex.capture_names().flatten().filter_map(field).collect())
+        Some(
+            self.regex
+                .capture_names()
+                .flatten()
+                .filter_map(field)
+                .collect(),
+        )
     }
 
     pub(super) fn as_str(&self) -> &str {
@@ -33,12 +43,19 @@ impl FromStr for NamePattern {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let is_regex = text.contains("(?<") || text.contains("(?P<");
-        let source = if is_regex { text.to_owned() } else { template_to_regex(text)? };
+        let source = if is_regex {
+            text.to_owned()
+        } else {
+            template_to_regex(text)?
+        };
         let regex = Regex::new(&source).map_err(|error| error.to_string())?;
         if regex.capture_names().flatten().next().is_none() {
             return Err("the pattern has no field, such as {test} or {nodes}".into());
         }
-        Ok(Self { text: text.to_owned(), regex })
+        Ok(Self {
+            text: text.to_owned(),
+            regex,
+        })
     }
 }
 
@@ -50,7 +67,9 @@ fn template_to_regex(template: &str) -> Result<String, String> {
         let (field, after) = after.split_once('}').ok_or("a { is not closed")?;
         let is_word = field.chars().all(|c| c.is_alphanumeric() || c == '_');
         if !is_word || !field.starts_with(char::is_alphabetic) {
-            return Err(format!("{{{field}}} is not a field: use letters, digits and _"));
+            return Err(format!(
+                "{{{field}}} is not a field: use letters, digits and _"
+            ));
         }
         // A date holds the same separators that stand between fields.
         let content = match field {

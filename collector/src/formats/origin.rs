@@ -26,19 +26,29 @@ pub struct Origin<'a> {
 }
 
 impl<'a> Origin<'a> {
-    pub fn new(path: &Path, modified: SystemTime, options: &'a ReadOptions) -> Result<Self, Problem> {
+    pub fn new(
+        path: &Path,
+        modified: SystemTime,
+        options: &'a ReadOptions,
+    ) -> Result<Self, Problem> {
         let mut origin = Self {
             options,
             path: absolute(path),
             fields: Vec::new(),
             named_time: options.date,
-            modified: DateTime::<Utc>::from(modified).trunc_subsecs(0).fixed_offset(),
+            modified: DateTime::<Utc>::from(modified)
+                .trunc_subsecs(0)
+                .fixed_offset(),
         };
         if let Some(pattern) = &options.name_pattern {
-            origin.fields = pattern.fields(&origin.path.to_string_lossy()).ok_or_else(|| {
-                let pattern = pattern.as_str();
-                Problem::Unusable(format!("the name does not match --name-pattern '{pattern}'"))
-            })?;
+            origin.fields = pattern
+                .fields(&origin.path.to_string_lossy())
+                .ok_or_else(|| {
+                    let pattern = pattern.as_str();
+                    Problem::Unusable(format!(
+                        "the name does not match --name-pattern '{pattern}'"
+                    ))
+                })?;
         }
         if let (None, Some(date)) = (origin.named_time, origin.field("date")) {
             origin.named_time = Some(time::parse_unambiguous(date).map_err(|cause| {
@@ -52,11 +62,17 @@ impl<'a> Origin<'a> {
     }
 
     fn field(&self, name: &str) -> Option<&str> {
-        self.fields.iter().find(|(field, _)| field == name).map(|(_, value)| value.as_str())
+        self.fields
+            .iter()
+            .find(|(field, _)| field == name)
+            .map(|(_, value)| value.as_str())
     }
 
     fn parameter_fields(&self) -> impl Iterator<Item = (&str, &str)> {
-        let fields = self.fields.iter().map(|(field, value)| (field.as_str(), value.as_str()));
+        let fields = self
+            .fields
+            .iter()
+            .map(|(field, value)| (field.as_str(), value.as_str()));
         fields.filter(|(field, _)| !["test", "date", "machine", "branch", "commit"].contains(field))
     }
 
@@ -73,7 +89,9 @@ impl<'a> Origin<'a> {
         let is_date = |name: &str| time::find(name).is_some_and(|(_, at)| at.len() == name.len());
         let folders = self.path.ancestors().skip(1).filter_map(Path::file_name);
         let mut names = folders.map(|name| name.to_string_lossy());
-        names.find(|name| !is_date(name)).map_or_else(|| "unknown".into(), Into::into)
+        names
+            .find(|name| !is_date(name))
+            .map_or_else(|| "unknown".into(), Into::into)
     }
 
     /// The test of a file that names none, before the pattern's parameters are added to it.
@@ -97,14 +115,21 @@ impl<'a> Origin<'a> {
     }
 
     fn stem(&self) -> String {
-        let name = self.path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let name = self
+            .path
+            .file_name()
+            .unwrap_or_default()
+            .to_string_lossy()
+            .into_owned();
         let mut stem = name.as_str();
         for known in [
             &["gz", "bz2", "zst"][..],
             &["csv", "tsv", "parquet", "json", "log", "out", "txt", "dat"],
         ] {
             if let Some((before, extension)) = stem.rsplit_once('.')
-                && known.iter().any(|known| known.eq_ignore_ascii_case(extension))
+                && known
+                    .iter()
+                    .any(|known| known.eq_ignore_ascii_case(extension))
             {
                 stem = before;
             }
@@ -116,12 +141,20 @@ impl<'a> Origin<'a> {
     pub fn guessed_parameters(&self) -> BTreeMap<String, Parameter> {
         let parameter = |word: &str| {
             let (name, count) = word.split_at(word.find(|c: char| !c.is_ascii_alphabetic())?);
-            let count = count.trim_start_matches('=').parse().ok().filter(|_| !name.is_empty())?;
+            let count = count
+                .trim_start_matches('=')
+                .parse()
+                .ok()
+                .filter(|_| !name.is_empty())?;
             Some((name.to_owned(), Parameter::Integer(count)))
         };
         match self.options.name_pattern {
             Some(_) => BTreeMap::new(),
-            None => self.test().split(['-', '_']).filter_map(parameter).collect(),
+            None => self
+                .test()
+                .split(['-', '_'])
+                .filter_map(parameter)
+                .collect(),
         }
     }
 
@@ -142,7 +175,9 @@ impl<'a> Origin<'a> {
             result.parameters.entry("case".into()).or_insert(case);
             for (name, value) in self.parameter_fields() {
                 // Names pad numbers with zeros so that they sort.
-                let parameter = value.parse().map_or(Parameter::parse(value), Parameter::Integer);
+                let parameter = value
+                    .parse()
+                    .map_or(Parameter::parse(value), Parameter::Integer);
                 result.parameters.insert(name.to_owned(), parameter);
             }
             result.test = qualified_test(&result.test, self.parameter_fields());
@@ -154,7 +189,10 @@ impl<'a> Origin<'a> {
 fn absolute(path: &Path) -> PathBuf {
     let whole = std::path::absolute(path).unwrap_or_else(|_| path.to_owned());
     let ends_in_dots = whole.parent().filter(|folder| folder.file_name().is_none());
-    match (ends_in_dots.and_then(|folder| folder.canonicalize().ok()), whole.file_name()) {
+    match (
+        ends_in_dots.and_then(|folder| folder.canonicalize().ok()),
+        whole.file_name(),
+    ) {
         (Some(folder), Some(name)) => folder.join(name),
         _ => whole,
     }

@@ -105,11 +105,20 @@ pub fn read_output(reader: impl Read, format: &OutputFormat) -> Result<Output, P
     match json::find(source.head()).filter(|(_, found)| only.is_none_or(|only| only == *found)) {
         Some((start, found)) => {
             source.skip(start);
-            output.add(json::report(found, &json::first_document(source)?, &mut warnings)?);
+            output.add(json::report(
+                found,
+                &json::first_document(source)?,
+                &mut warnings,
+            )?);
         }
         None => {
             let modified = Utc::now().fixed_offset();
-            let settings = log::Settings { only, regexes, named_time: None, modified };
+            let settings = log::Settings {
+                only,
+                regexes,
+                named_time: None,
+                modified,
+            };
             let mut add = |report| {
                 output.add(report);
                 Ok(())
@@ -123,12 +132,12 @@ pub fn read_output(reader: impl Read, format: &OutputFormat) -> Result<Output, P
     output.warnings = warnings.into_messages();
     match format {
         _ if !output.measurements.is_empty() || !output.tests.is_empty() => Ok(output),
-        OutputFormat::Named(name) => {
-            Err(Problem::Unusable(format!("the output holds nothing in the format {name}")))
-        }
-        OutputFormat::Regex(_) => {
-            Err(Problem::Unusable("the regular expression found no number in the output".into()))
-        }
+        OutputFormat::Named(name) => Err(Problem::Unusable(format!(
+            "the output holds nothing in the format {name}"
+        ))),
+        OutputFormat::Regex(_) => Err(Problem::Unusable(
+            "the regular expression found no number in the output".into(),
+        )),
         _ => Ok(output),
     }
 }
@@ -192,6 +201,9 @@ impl<'de> Visitor<'de> for FormatVisitor {
 
     fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<OutputFormat, A::Error> {
         let table = RegexTable::deserialize(MapAccessDeserializer::new(map))?;
-        table.compile().map(OutputFormat::Regex).map_err(de::Error::custom)
+        table
+            .compile()
+            .map(OutputFormat::Regex)
+            .map_err(de::Error::custom)
     }
 }

@@ -19,7 +19,10 @@ const REPOSITORIES: [(&str, &str); 2] = [
 /// The revision of the named source.
 pub fn revision(source: &str, commit: &str) -> Revision {
     let known = REPOSITORIES.iter().find(|(name, _)| *name == source);
-    Revision { commit: commit.to_owned(), repository: known.map(|(_, url)| (*url).to_owned()) }
+    Revision {
+        commit: commit.to_owned(),
+        repository: known.map(|(_, url)| (*url).to_owned()),
+    }
 }
 
 /// A test's name with the parameters that set it apart: `solve[nodes=4,order=2]`.
@@ -27,7 +30,9 @@ pub fn qualified_test<'a>(
     test: &str,
     parameters: impl Iterator<Item = (&'a str, &'a str)>,
 ) -> String {
-    let pairs: Vec<String> = parameters.map(|(name, value)| format!("{name}={value}")).collect();
+    let pairs: Vec<String> = parameters
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
     format!("{test}[{}]", pairs.join(","))
 }
 
@@ -38,7 +43,10 @@ pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
         hasher.update(part);
         hasher.update([0]);
     }
-    hasher.finalize()[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+    hasher.finalize()[..8]
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect()
 }
 
 /// The measurements of one test, in the order in which they were first met.
@@ -61,7 +69,10 @@ impl Measurements {
     pub fn add(&mut self, new: Measurement) -> Result<(), Problem> {
         let Some(&position) = self.index.get(&new.metric) else {
             if self.list.len() >= limits::MEASUREMENTS {
-                return Err(Problem::too_many("the number of metrics", limits::MEASUREMENTS));
+                return Err(Problem::too_many(
+                    "the number of metrics",
+                    limits::MEASUREMENTS,
+                ));
             }
             self.index.insert(new.metric.clone(), self.list.len());
             self.list.push(new);
@@ -74,9 +85,18 @@ impl Measurements {
             let what = format!("the number of samples of {}", quote(&new.metric));
             return Err(Problem::too_many(what, limits::SAMPLES));
         }
-        old.samples.extend(new.samples.iter().map(|sample| sample * factor));
-        old.min = old.min.into_iter().chain(new.min.map(|x| x * factor)).reduce(f64::min);
-        old.max = old.max.into_iter().chain(new.max.map(|x| x * factor)).reduce(f64::max);
+        old.samples
+            .extend(new.samples.iter().map(|sample| sample * factor));
+        old.min = old
+            .min
+            .into_iter()
+            .chain(new.min.map(|x| x * factor))
+            .reduce(f64::min);
+        old.max = old
+            .max
+            .into_iter()
+            .chain(new.max.map(|x| x * factor))
+            .reduce(f64::max);
         Ok(())
     }
 
@@ -97,7 +117,11 @@ pub struct Results {
 impl Results {
     /// The result of a test, passed and empty at first. Its measurements are held beside it.
     pub fn entry(&mut self, test: &str) -> Result<&mut (TestResult, Measurements), Problem> {
-        if self.list.get(self.latest).is_none_or(|(result, _)| result.test != test) {
+        if self
+            .list
+            .get(self.latest)
+            .is_none_or(|(result, _)| result.test != test)
+        {
             self.latest = self.index.get(test).copied().unwrap_or(self.list.len());
         }
         if self.latest == self.list.len() {
@@ -105,7 +129,10 @@ impl Results {
                 return Err(Problem::too_many("the number of tests", limits::TESTS));
             }
             self.index.insert(test.to_owned(), self.latest);
-            self.list.push((TestResult::passed(test, Vec::new()), Measurements::default()));
+            self.list.push((
+                TestResult::passed(test, Vec::new()),
+                Measurements::default(),
+            ));
         }
         Ok(&mut self.list[self.latest])
     }
@@ -116,7 +143,9 @@ impl Results {
         result.passed &= new.passed;
         result.failure = result.failure.take().or(new.failure);
         result.parameters.extend(new.parameters);
-        new.measurements.into_iter().try_for_each(|measurement| measurements.add(measurement))
+        new.measurements
+            .into_iter()
+            .try_for_each(|measurement| measurements.add(measurement))
     }
 
     pub fn into_vec(self) -> Vec<TestResult> {

@@ -14,7 +14,9 @@ const UTF8_BOM: &[u8] = b"\xEF\xBB\xBF";
 /// byte-order mark.
 pub fn decode_text(bytes: &[u8]) -> Result<String, Problem> {
     let mut decoded = Vec::new();
-    Source::new(bytes)?.decode(None)?.read_to_end(&mut decoded)?;
+    Source::new(bytes)?
+        .decode(None)?
+        .read_to_end(&mut decoded)?;
     String::from_utf8(decoded).map_err(|error| {
         let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
         let line = 1 + memchr::memchr_iter(b'\n', valid).count() as u64;
@@ -31,8 +33,14 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     pub fn new(mut reader: impl Read + 'a) -> io::Result<Self> {
         let mut head = Vec::with_capacity(limits::HEAD);
-        reader.by_ref().take(limits::HEAD as u64).read_to_end(&mut head)?;
-        Ok(Self { head: Cursor::new(head), rest: Box::new(reader) })
+        reader
+            .by_ref()
+            .take(limits::HEAD as u64)
+            .read_to_end(&mut head)?;
+        Ok(Self {
+            head: Cursor::new(head),
+            rest: Box::new(reader),
+        })
     }
 
     /// The unread part of the first [`limits::HEAD`] bytes.
@@ -42,7 +50,8 @@ impl<'a> Source<'a> {
 
     /// Drops the first `count` bytes of the head.
     pub fn skip(&mut self, count: usize) {
-        self.head.set_position(self.head.position() + count.min(self.head().len()) as u64);
+        self.head
+            .set_position(self.head.position() + count.min(self.head().len()) as u64);
     }
 
     /// Undoes gzip, bzip2 or Zstandard, refusing to give more than `limit` bytes.
@@ -58,7 +67,12 @@ impl<'a> Source<'a> {
             }
             _ => return Ok(self),
         };
-        Self::new(Decompressed { name, inner, limit, total: 0 })
+        Self::new(Decompressed {
+            name,
+            inner,
+            limit,
+            total: 0,
+        })
     }
 
     /// Turns text into UTF-8 without a byte-order mark. A mark overrules `encoding`.
@@ -75,7 +89,10 @@ impl<'a> Source<'a> {
         };
         if let Some(encoding) = marked.or(encoding) {
             self = Self::new(
-                DecodeReaderBytesBuilder::new().encoding(Some(encoding)).strip_bom(true).build(self),
+                DecodeReaderBytesBuilder::new()
+                    .encoding(Some(encoding))
+                    .strip_bom(true)
+                    .build(self),
             )?;
         }
         match not_text(self.head()) {

@@ -61,7 +61,9 @@ impl FromIterator<Event> for Loaded {
                 Event::Error(error) => loaded.errors.push(error),
             }
         }
-        loaded.runs.sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));
+        loaded
+            .runs
+            .sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));
         loaded
     }
 }
@@ -111,7 +113,10 @@ impl Stream {
 
     fn start(paths: &[PathBuf], options: &ReadOptions, parquet: Option<ParquetReader>) -> Self {
         let listing = Listing::of(paths);
-        let progress = Progress { done: Arc::default(), total: listing.bytes };
+        let progress = Progress {
+            done: Arc::default(),
+            total: listing.bytes,
+        };
         let cores = thread::available_parallelism().map_or(1, usize::from);
         let threads = cores.min(MAX_THREADS).min(listing.files.len());
         let (opened, files) = sync_channel(FILES_AHEAD);
@@ -131,7 +136,18 @@ impl Stream {
             });
         }
         let unlisted = listing.errors.into_iter();
-        Self { unlisted, files, current: None, seen: HashMap::new(), progress }
+        Self {
+            unlisted,
+            files,
+            current: None,
+            seen: HashMap::new(),
+            progress,
+        }
+    }
+
+    /// The file that the latest run came from.
+    pub fn path(&self) -> Option<&Path> {
+        self.current.as_ref().map(|(path, _)| path.as_path())
     }
 
     /// A view of how far reading has come.
@@ -148,9 +164,10 @@ impl Iterator for Stream {
             return Some(Event::Error(error));
         }
         loop {
-            let received = self.current.as_ref().and_then(|(path, events)| {
-                Some((path, events.recv().ok()?))
-            });
+            let received = self
+                .current
+                .as_ref()
+                .and_then(|(path, events)| Some((path, events.recv().ok()?)));
             let (path, run) = match received {
                 Some((path, Event::Run(run))) => (path.clone(), run),
                 Some((_, other)) => return Some(other),
@@ -166,7 +183,10 @@ impl Iterator for Stream {
                 }
                 Entry::Occupied(entry) if entry.get().0 == fingerprint(&run) => {}
                 Entry::Occupied(entry) => {
-                    let problem = Problem::Conflict { id: run.id, first: entry.get().1.clone() };
+                    let problem = Problem::Conflict {
+                        id: run.id,
+                        first: entry.get().1.clone(),
+                    };
                     return Some(Event::Error(ReadError { path, problem }));
                 }
             }
@@ -180,7 +200,10 @@ fn fingerprint(run: &Run) -> u64 {
     run.machine.hash(&mut hasher);
     for result in &run.results {
         (&result.test, result.passed).hash(&mut hasher);
-        let samples = result.measurements.iter().flat_map(|measurement| &measurement.samples);
+        let samples = result
+            .measurements
+            .iter()
+            .flat_map(|measurement| &measurement.samples);
         samples.for_each(|sample| hasher.write_u64(sample.to_bits()));
     }
     hasher.finish()
@@ -207,7 +230,9 @@ impl Work {
 
     fn read(&self, path: &Path, events: &SyncSender<Event>) {
         let mut send = |event| {
-            events.send(event).map_err(|_| Problem::Io(io::ErrorKind::BrokenPipe.into()))
+            events
+                .send(event)
+                .map_err(|_| Problem::Io(io::ErrorKind::BrokenPipe.into()))
         };
         let read = || Reading::file(path, &self.options, self.parquet, &self.done, &mut send);
         // The Parquet library panics on some damaged files, and a thread that died in silence
@@ -216,7 +241,10 @@ impl Work {
             .unwrap_or_else(|_| Err(Problem::Unusable("the file is damaged".into())));
         if let Err(problem) = outcome {
             // This fails only if nobody is listening any more.
-            let _ = send(Event::Error(ReadError { path: path.to_owned(), problem }));
+            let _ = send(Event::Error(ReadError {
+                path: path.to_owned(),
+                problem,
+            }));
         }
     }
 }

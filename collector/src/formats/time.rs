@@ -22,7 +22,12 @@ const ZONES: &[(&str, i32)] = &[
 pub enum Stamp {
     Known(Time),
     /// Such as `01/02/2024`, where either of `parts` may be the month.
-    Unordered { parts: [u32; 2], year: i32, clock: NaiveTime, zone: FixedOffset },
+    Unordered {
+        parts: [u32; 2],
+        year: i32,
+        clock: NaiveTime,
+        zone: FixedOffset,
+    },
 }
 
 impl Stamp {
@@ -30,7 +35,12 @@ impl Stamp {
     pub fn resolve(self, order: DateOrder) -> Option<Time> {
         match self {
             Self::Known(time) => Some(time),
-            Self::Unordered { parts: [first, second], year, clock, zone } => {
+            Self::Unordered {
+                parts: [first, second],
+                year,
+                clock,
+                zone,
+            } => {
                 let (month, day) = match order {
                     DateOrder::Dmy => (second, first),
                     DateOrder::Mdy => (first, second),
@@ -74,7 +84,9 @@ pub fn parse(text: &str) -> Option<Stamp> {
         return Some(Stamp::Known(time));
     }
     let (date, clock) = text.split_at(text.find(':').map_or(text.len(), |colon| {
-        text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len()
+        text[..colon]
+            .trim_end_matches(|c: char| c.is_ascii_digit())
+            .len()
     }));
     let (clock, zone, year) = parse_clock(clock)?;
     let date = date.strip_suffix('T').unwrap_or(date);
@@ -100,8 +112,16 @@ pub fn parse(text: &str) -> Option<Stamp> {
         _ if date.contains('.') => known(year, number(second)?, number(first)?),
         _ => {
             let parts = [number(first)?, number(second)?];
-            let stamp = Stamp::Unordered { parts, year, clock, zone };
-            stamp.resolve(DateOrder::Dmy).or(stamp.resolve(DateOrder::Mdy)).map(|_| stamp)
+            let stamp = Stamp::Unordered {
+                parts,
+                year,
+                clock,
+                zone,
+            };
+            stamp
+                .resolve(DateOrder::Dmy)
+                .or(stamp.resolve(DateOrder::Mdy))
+                .map(|_| stamp)
         }
     }
 }
@@ -116,10 +136,13 @@ pub fn find(name: &str) -> Option<(Time, Range<usize>)> {
         let ends = |end: usize| !bytes.get(end).is_some_and(u8::is_ascii_digit);
         let from = end + usize::from(matches!(bytes.get(end), Some(b'T' | b'_' | b'-')));
         let minutes = || digit_groups(bytes, from, [2, 2]).map(|([h, m], end)| ([h, m, 0], end));
-        let clock = digit_groups(bytes, from, [2, 2, 2]).or_else(minutes).and_then(|(hms, end)| {
-            let clock = NaiveTime::from_hms_opt(hms[0], hms[1], hms[2]).filter(|_| ends(end))?;
-            Some((clock, end + usize::from(bytes.get(end) == Some(&b'Z'))))
-        });
+        let clock = digit_groups(bytes, from, [2, 2, 2])
+            .or_else(minutes)
+            .and_then(|(hms, end)| {
+                let clock =
+                    NaiveTime::from_hms_opt(hms[0], hms[1], hms[2]).filter(|_| ends(end))?;
+                Some((clock, end + usize::from(bytes.get(end) == Some(&b'Z'))))
+            });
         let (clock, end) = clock.or(ends(end).then_some((NaiveTime::MIN, end)))?;
         let time = at(date, clock, Utc.fix()).filter(|_| (1970..2100).contains(&year))?;
         Some((time, start..end))
@@ -186,21 +209,35 @@ fn parse_clock(text: &str) -> Option<(NaiveTime, FixedOffset, Option<&str>)> {
 
 /// Reads `MDT`, `+02`, `-0600` or `UTC+05:30`.
 pub fn zone(word: &str) -> Option<FixedOffset> {
-    if let Some((_, minutes)) = ZONES.iter().find(|(name, _)| name.eq_ignore_ascii_case(word)) {
+    if let Some((_, minutes)) = ZONES
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(word))
+    {
         return FixedOffset::east_opt(minutes * 60);
     }
     let offset = word.trim_start_matches("UTC").trim_start_matches("GMT");
-    offset.parse().or_else(|_| format!("{offset}:00").parse()).ok()
+    offset
+        .parse()
+        .or_else(|_| format!("{offset}:00").parse())
+        .ok()
 }
 
 /// The number of an English month's name.
 pub fn month(word: &str) -> Option<u32> {
-    let word = if word.eq_ignore_ascii_case("sept") { "sep" } else { word };
-    word.parse::<Month>().ok().map(|month| month.number_from_month())
+    let word = if word.eq_ignore_ascii_case("sept") {
+        "sep"
+    } else {
+        word
+    };
+    word.parse::<Month>()
+        .ok()
+        .map(|month| month.number_from_month())
 }
 
 fn number(word: &str) -> Option<u32> {
-    let ordinal = ["st", "nd", "rd", "th"].iter().find_map(|suffix| word.strip_suffix(suffix));
+    let ordinal = ["st", "nd", "rd", "th"]
+        .iter()
+        .find_map(|suffix| word.strip_suffix(suffix));
     ordinal.unwrap_or(word).parse().ok()
 }
 
@@ -224,27 +261,61 @@ mod tests {
     #[test]
     fn spellings_of_one_day_agree() {
         for text in [
-            "2024-03-21", "2024/3/21", "20240321", "21.03.2024", "21.3.24", "3/21/2024", "21/03/24",
-            "21-Mar-24", "March 21st, 2024", "Thu, 21 Mar 2024", "2024-03-21 00:00", "1710979200",
-            "1710979200000", "3/21/2024 12:00:00 AM", "20240321T000000Z", "2024年3月21日",
+            "2024-03-21",
+            "2024/3/21",
+            "20240321",
+            "21.03.2024",
+            "21.3.24",
+            "3/21/2024",
+            "21/03/24",
+            "21-Mar-24",
+            "March 21st, 2024",
+            "Thu, 21 Mar 2024",
+            "2024-03-21 00:00",
+            "1710979200",
+            "1710979200000",
+            "3/21/2024 12:00:00 AM",
+            "20240321T000000Z",
+            "2024年3月21日",
         ] {
-            assert_eq!(read(text).as_deref(), Some("2024-03-21T00:00:00+00:00"), "{text}");
+            assert_eq!(
+                read(text).as_deref(),
+                Some("2024-03-21T00:00:00+00:00"),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn offsets_are_kept() {
         for text in [
-            "2024-03-21T23:30:00-06:00", "2024-03-21 23:30:00 -0600", "2024-03-21T23:30-06",
-            "Thu Mar 21 23:30:00 MDT 2024", "Thu Mar 21 23:30:00 2024 -0600", "3/21/24 11:30 PM MDT",
+            "2024-03-21T23:30:00-06:00",
+            "2024-03-21 23:30:00 -0600",
+            "2024-03-21T23:30-06",
+            "Thu Mar 21 23:30:00 MDT 2024",
+            "Thu Mar 21 23:30:00 2024 -0600",
+            "3/21/24 11:30 PM MDT",
         ] {
-            assert_eq!(read(text).as_deref(), Some("2024-03-21T23:30:00-06:00"), "{text}");
+            assert_eq!(
+                read(text).as_deref(),
+                Some("2024-03-21T23:30:00-06:00"),
+                "{text}"
+            );
         }
     }
 
     #[test]
     fn doubtful_and_impossible_dates_are_refused() {
-        for text in ["01/02/2024", "2024-02-30", "13/13/2024", "45372", "3.5", "", "12:30", "é:"] {
+        for text in [
+            "01/02/2024",
+            "2024-02-30",
+            "13/13/2024",
+            "45372",
+            "3.5",
+            "",
+            "12:30",
+            "é:",
+        ] {
             assert_eq!(read(text), None, "{text}");
         }
     }
@@ -252,8 +323,14 @@ mod tests {
     #[test]
     fn dates_are_found_in_file_names() {
         let found = |name| find(name).map(|(time, span)| (time.to_rfc3339(), span));
-        assert_eq!(found("a_20240321-0215.log"), Some(("2024-03-21T02:15:00+00:00".into(), 2..15)));
-        assert_eq!(found("2024-03-21_np384"), Some(("2024-03-21T00:00:00+00:00".into(), 0..10)));
+        assert_eq!(
+            found("a_20240321-0215.log"),
+            Some(("2024-03-21T02:15:00+00:00".into(), 2..15))
+        );
+        assert_eq!(
+            found("2024-03-21_np384"),
+            Some(("2024-03-21T00:00:00+00:00".into(), 0..10))
+        );
         assert_eq!(found("slurm-120240321.out"), None);
         assert_eq!(found("slurm-31240321.out"), None);
     }

@@ -36,7 +36,10 @@ impl Listing {
 
     fn add(&mut self, path: &Path, depth: usize) {
         if let Err(problem) = self.try_add(path, depth) {
-            self.errors.push(ReadError { path: path.to_owned(), problem });
+            self.errors.push(ReadError {
+                path: path.to_owned(),
+                problem,
+            });
         }
     }
 
@@ -69,7 +72,9 @@ impl Listing {
             self.add(&entry, depth + 1);
         }
         if depth == 0 && before == (self.files.len(), self.errors.len()) {
-            return Err(Problem::Unusable("the folder holds no files to read".into()));
+            return Err(Problem::Unusable(
+                "the folder holds no files to read".into(),
+            ));
         }
         Ok(())
     }

@@ -1,8 +1,12 @@
 //! The `crevasse` command line: one module a command.
 
+mod analyze;
 mod backup;
 mod collect;
+mod compare;
 mod completions;
+mod convert;
+mod detection;
 mod options;
 mod rebuild;
 mod serve;
@@ -44,6 +48,12 @@ struct Cli {
 enum Command {
     /// Run suites and deliver their results
     Collect(collect::Args),
+    /// Find the changes in files of results; needs no database
+    Analyze(analyze::Args),
+    /// Follow one test's speedup over another through time
+    Compare(compare::Args),
+    /// Turn files of results into CSV, JSON or Parquet
+    Convert(convert::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
     Serve(serve::Args),
     /// Work out series, changes and incidents again from the stored runs
@@ -60,6 +70,9 @@ impl Command {
     fn run(self) -> Outcome {
         match self {
             Self::Collect(args) => collect::run(args),
+            Self::Analyze(args) => analyze::run(&args),
+            Self::Compare(args) => compare::run(&args),
+            Self::Convert(args) => convert::run(&args),
             Self::Serve(args) => block_on(serve::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),

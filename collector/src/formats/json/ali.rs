@@ -35,10 +35,15 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
                         let what = format_args!("{timer:?} of {:?}", result.test);
                         let Some(value) = value.number() else {
                             let cause = "expected a number of seconds".into();
-                            return Err(Problem::Malformed { place: what.to_string(), cause });
+                            return Err(Problem::Malformed {
+                                place: what.to_string(),
+                                cause,
+                            });
                         };
                         if let Some(value) = warnings.finite(Some(value), what) {
-                            result.measurements.push(Measurement::new(timer, "s", value));
+                            result
+                                .measurements
+                                .push(Measurement::new(timer, "s", value));
                         }
                     }
                 }
@@ -47,15 +52,22 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
                 ("passed", Field::Flag(passed)) => result.passed = passed,
                 ("passed", _) => return Err(wrong(&result.test, "true or false")),
                 ("date", field) => {
-                    date = Some(field.date().ok_or_else(|| wrong(&result.test, "a date as YYYYMMDD"))?);
+                    date = Some(
+                        field
+                            .date()
+                            .ok_or_else(|| wrong(&result.test, "a date as YYYYMMDD"))?,
+                    );
                 }
                 ("np", field) => {
                     let ranks = field.number().filter(|ranks| ranks.is_finite());
-                    let ranks = ranks.map(|ranks| ("ranks".into(), Parameter::Integer(ranks as i64)));
+                    let ranks =
+                        ranks.map(|ranks| ("ranks".into(), Parameter::Integer(ranks as i64)));
                     result.parameters.extend(ranks);
                 }
                 ("case", Field::Text(case)) => {
-                    result.parameters.insert("case".into(), Parameter::Text(case.into()));
+                    result
+                        .parameters
+                        .insert("case".into(), Parameter::Text(case.into()));
                 }
                 ("Simulation start time", Field::Text(text)) => clock = text.parse().ok(),
                 (name, field) if name.ends_with(" memory") => {
@@ -72,10 +84,17 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
         report.tests.push(result);
     }
     // The file does not say in which zone its clock ran.
-    report.time = starts.iter().map(|(date, _)| *date).min().and_then(|first| {
-        let clocks = starts.iter().filter(|(date, _)| *date == first).filter_map(|(_, at)| *at);
-        time::at(first, clocks.min().unwrap_or(NaiveTime::MIN), Utc.fix())
-    });
+    report.time = starts
+        .iter()
+        .map(|(date, _)| *date)
+        .min()
+        .and_then(|first| {
+            let clocks = starts
+                .iter()
+                .filter(|(date, _)| *date == first)
+                .filter_map(|(_, at)| *at);
+            time::at(first, clocks.min().unwrap_or(NaiveTime::MIN), Utc.fix())
+        });
     Ok(report)
 }
 
@@ -112,7 +131,9 @@ impl Field<'_> {
                 let digits = *number as u32;
                 NaiveDate::from_ymd_opt((digits / 10_000) as i32, digits / 100 % 100, digits % 100)
             }
-            Self::Text(text) => time::parse_unambiguous(text).ok().map(|time| time.date_naive()),
+            Self::Text(text) => time::parse_unambiguous(text)
+                .ok()
+                .map(|time| time.date_naive()),
             _ => None,
         }
     }

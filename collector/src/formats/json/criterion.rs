@@ -38,15 +38,25 @@ pub fn read(source: Source, reading: &mut Reading) -> Result<(), Problem> {
     let described = File::open(path.with_file_name("benchmark.json"))
         .map_err(Problem::from)
         .and_then(|file| document(file)?.parse::<Benchmark>());
-    let Benchmark { full_id, directory_name } = described.map_err(|problem| {
-        Problem::Unusable(format!("benchmark.json beside it names the benchmark: {problem}"))
+    let Benchmark {
+        full_id,
+        directory_name,
+    } = described.map_err(|problem| {
+        Problem::Unusable(format!(
+            "benchmark.json beside it names the benchmark: {problem}"
+        ))
     })?;
-    let values = times.iter().zip(iters).map(|(time, iterations)| Some(time / iterations));
+    let values = times
+        .iter()
+        .zip(iters)
+        .map(|(time, iterations)| Some(time / iterations));
     let time = reading.warnings.samples(&full_id, "time", "ns", values);
     // The folder that the user would call the file's is the one above all benchmarks.
     let root = path.ancestors().nth(2 + directory_name.split('/').count());
     reading.report(Report {
-        machine: root.and_then(Path::file_name).map(|name| name.to_string_lossy().into_owned()),
+        machine: root
+            .and_then(Path::file_name)
+            .map(|name| name.to_string_lossy().into_owned()),
         tests: vec![TestResult::passed(full_id, time.into_iter().collect())],
         ..Report::default()
     })

@@ -14,8 +14,13 @@ use crate::formats::time;
 
 /// The numbers of a row that are not the user's counters.
 const BOOKKEEPING: &[&str] = &[
-    "family_index", "per_family_instance_index", "repetitions", "repetition_index", "iterations",
-    "real_time", "cpu_time",
+    "family_index",
+    "per_family_instance_index",
+    "repetitions",
+    "repetition_index",
+    "iterations",
+    "real_time",
+    "cpu_time",
 ];
 
 #[derive(Deserialize)]
@@ -58,32 +63,56 @@ impl Row {
             !BOOKKEEPING.contains(&name.as_str()) && (value.is_number() || value.is_null())
         });
         let measure = |(name, value): (&String, &Value)| {
-            let value = warnings.finite(value.as_f64(), format_args!("{name} of {:?}", self.name))?;
+            let value =
+                warnings.finite(value.as_f64(), format_args!("{name} of {:?}", self.name))?;
             let unit = match name.as_str() {
                 "real_time" | "cpu_time" => self.time_unit.as_deref().unwrap_or("ns"),
                 "bytes_per_second" => "B/s",
                 "items_per_second" => "items/s",
                 _ => "",
             };
-            let is_rate = unit.is_empty() && (name.ends_with("_per_second") || name.ends_with("/s"));
+            let is_rate =
+                unit.is_empty() && (name.ends_with("_per_second") || name.ends_with("/s"));
             let direction = is_rate.then_some(Direction::Higher);
-            Some(Measurement { direction, ..Measurement::new(name, unit, value) })
+            Some(Measurement {
+                direction,
+                ..Measurement::new(name, unit, value)
+            })
         };
-        times.into_iter().flatten().chain(counters).filter_map(measure).collect()
+        times
+            .into_iter()
+            .flatten()
+            .chain(counters)
+            .filter_map(measure)
+            .collect()
     }
 }
 
 pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Problem> {
     let file: File = document.parse()?;
     let mut results = Results::default();
-    for row in file.benchmarks.iter().filter(|row| !row.skipped && !row.is_aggregate()) {
+    for row in file
+        .benchmarks
+        .iter()
+        .filter(|row| !row.skipped && !row.is_aggregate())
+    {
         let mut result = if row.error_occurred {
             let message = row.error_message.clone();
-            TestResult::failed(&row.name, Failure { kind: FailureKind::Error, message, log: String::new() })
+            TestResult::failed(
+                &row.name,
+                Failure {
+                    kind: FailureKind::Error,
+                    message,
+                    log: String::new(),
+                },
+            )
         } else {
             TestResult::passed(&row.name, row.measurements(warnings))
         };
-        result.parameters.extend(row.threads.map(|n| ("threads".into(), Parameter::Integer(n))));
+        result.parameters.extend(
+            row.threads
+                .map(|n| ("threads".into(), Parameter::Integer(n))),
+        );
         results.add(result)?;
     }
     let tests = results.into_vec();
@@ -95,9 +124,16 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
         ));
     }
     let text = |key: &str| file.context.get(key).and_then(Value::as_str);
-    let facts = ["library_version", "library_build_type", "num_cpus", "cpu_scaling_enabled"];
+    let facts = [
+        "library_version",
+        "library_build_type",
+        "num_cpus",
+        "cpu_scaling_enabled",
+    ];
     let fact = |key: &str| {
-        let value = text(key).map(str::to_owned).or(file.context.get(key).map(Value::to_string))?;
+        let value = text(key)
+            .map(str::to_owned)
+            .or(file.context.get(key).map(Value::to_string))?;
         Some((key.to_owned(), value))
     };
     Ok(Report {

@@ -39,7 +39,10 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
     }
     let mut results = Results::default();
     for command in &commands {
-        let parameters = command.parameters.iter().map(|(name, value)| (&**name, &**value));
+        let parameters = command
+            .parameters
+            .iter()
+            .map(|(name, value)| (&**name, &**value));
         // One --command-name may cover a whole parameter scan.
         let test = match uses[&*command.command] > 1 && !command.parameters.is_empty() {
             true => qualified_test(&command.command, parameters.clone()),
@@ -47,8 +50,16 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
         };
         let metrics = [
             ("time", "s", command.times.clone()),
-            ("user time", "s", command.user.map(Some).into_iter().collect()),
-            ("system time", "s", command.system.map(Some).into_iter().collect()),
+            (
+                "user time",
+                "s",
+                command.user.map(Some).into_iter().collect(),
+            ),
+            (
+                "system time",
+                "s",
+                command.system.map(Some).into_iter().collect(),
+            ),
             ("memory", "B", command.memory_usage_byte.clone()),
         ];
         let measurements = metrics
@@ -56,16 +67,25 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
             .filter_map(|(metric, unit, values)| warnings.samples(&test, metric, unit, values));
         let measurements: Vec<Measurement> = measurements.collect();
         let mut result = TestResult::passed(test, measurements);
-        result.parameters = parameters.map(|(name, v)| (name.into(), Parameter::parse(v))).collect();
+        result.parameters = parameters
+            .map(|(name, v)| (name.into(), Parameter::parse(v)))
+            .collect();
         if let Some(code) = command.exit_codes.iter().find(|code| **code != Some(0)) {
             let (kind, message) = match code {
                 Some(code) => (FailureKind::Error, format!("exit code {code}")),
                 None => (FailureKind::Crash, "ended by a signal".into()),
             };
             result.passed = false;
-            result.failure = Some(Failure { kind, message, log: String::new() });
+            result.failure = Some(Failure {
+                kind,
+                message,
+                log: String::new(),
+            });
         }
         results.add(result)?;
     }
-    Ok(Report { tests: results.into_vec(), ..Report::default() })
+    Ok(Report {
+        tests: results.into_vec(),
+        ..Report::default()
+    })
 }

@@ -38,7 +38,9 @@ pub fn recognize(head: &[u8]) -> Result<FormatName, Problem> {
         | (3, b"test" | b"measurements") => Some(FormatName::Run),
         (2, b"timers" | b"case" | b"np" | b"passed") => Some(FormatName::Ali),
         (1, b"context") | (3, b"real_time") => Some(FormatName::GoogleBenchmark),
-        (1, b"machine_info" | b"commit_info") | (3, b"fullname") => Some(FormatName::PytestBenchmark),
+        (1, b"machine_info" | b"commit_info") | (3, b"fullname") => {
+            Some(FormatName::PytestBenchmark)
+        }
         (3, b"command") => Some(FormatName::Hyperfine),
         (1, b"sampling_mode" | b"iters") => Some(FormatName::Criterion),
         _ => None,
@@ -55,19 +57,22 @@ pub fn recognize(head: &[u8]) -> Result<FormatName, Problem> {
 /// Finds where a known JSON document starts in output that may begin with other lines.
 pub fn find(head: &[u8]) -> Option<(usize, FormatName)> {
     let starts = std::iter::once(0).chain(memchr::memmem::find_iter(head, b"\n{").map(|at| at + 1));
-    starts.take(8).filter(|&start| is_json(&head[start..])).find_map(|start| {
-        let format = recognize(&head[start..]).ok()?;
-        // Structured logs have "time" and "id" too.
-        let has = |name: &[u8]| syntax::keys(&head[start..]).any(|(_, key)| key == name);
-        match format {
-            FormatName::Run => has(b"measurements"),
-            FormatName::Ali => has(b"timers"),
-            FormatName::GoogleBenchmark => has(b"benchmarks"),
-            FormatName::Hyperfine => has(b"results"),
-            format => format == FormatName::PytestBenchmark,
-        }
-        .then_some((start, format))
-    })
+    starts
+        .take(8)
+        .filter(|&start| is_json(&head[start..]))
+        .find_map(|start| {
+            let format = recognize(&head[start..]).ok()?;
+            // Structured logs have "time" and "id" too.
+            let has = |name: &[u8]| syntax::keys(&head[start..]).any(|(_, key)| key == name);
+            match format {
+                FormatName::Run => has(b"measurements"),
+                FormatName::Ali => has(b"timers"),
+                FormatName::GoogleBenchmark => has(b"benchmarks"),
+                FormatName::Hyperfine => has(b"results"),
+                format => format == FormatName::PytestBenchmark,
+            }
+            .then_some((start, format))
+        })
 }
 
 /// Reads a document that holds one run.

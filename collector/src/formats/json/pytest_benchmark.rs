@@ -47,7 +47,12 @@ struct Stats {
 pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Problem> {
     let file: File = document.parse()?;
     let mut results = Results::default();
-    for Benchmark { fullname, params, stats } in file.benchmarks {
+    for Benchmark {
+        fullname,
+        params,
+        stats,
+    } in file.benchmarks
+    {
         let values = stats.data.unwrap_or(vec![stats.median]);
         let time = warnings.samples(&fullname, "time", "s", values);
         let mut result = TestResult::passed(fullname, time.into_iter().collect());
@@ -57,20 +62,30 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
         results.add(result)?;
     }
     let text = |object: &Value, path: &str| {
-        object.pointer(path)?.as_str().filter(|text| !text.is_empty()).map(str::to_owned)
+        object
+            .pointer(path)?
+            .as_str()
+            .filter(|text| !text.is_empty())
+            .map(str::to_owned)
     };
     let fact = |(name, path): (&str, &str)| Some((name.into(), text(&file.machine_info, path)?));
     let mut report = Report {
         machine: text(&file.machine_info, "/node"),
-        time: file.datetime.and_then(|text| time::parse_unambiguous(&text).ok()),
+        time: file
+            .datetime
+            .and_then(|text| time::parse_unambiguous(&text).ok()),
         environment: FACTS.into_iter().filter_map(fact).collect(),
         tests: results.into_vec(),
         ..Report::default()
     };
     // Outside a repository the id is "unversioned" or "unknown".
     if let Some(commit) = text(&file.commit_info, "/id").filter(|id| !id.starts_with("un")) {
-        report.revisions.insert(CODE.into(), revision(CODE, &commit));
-        report.environment.extend(text(&file.commit_info, "/branch").map(|b| ("git branch".into(), b)));
+        report
+            .revisions
+            .insert(CODE.into(), revision(CODE, &commit));
+        report
+            .environment
+            .extend(text(&file.commit_info, "/branch").map(|b| ("git branch".into(), b)));
     }
     Ok(report)
 }

@@ -40,7 +40,12 @@ fn parse(document: &Document, machine: &str, warnings: &mut Warnings) -> Result<
     let mut run: serde_json::Map<String, Value> = document.parse()?;
     let mut mended = !run.contains_key("machine");
     run.entry("machine").or_insert(machine.into());
-    for result in run.get_mut("results").and_then(Value::as_array_mut).into_iter().flatten() {
+    for result in run
+        .get_mut("results")
+        .and_then(Value::as_array_mut)
+        .into_iter()
+        .flatten()
+    {
         let test = result["test"].clone();
         if let Some(measurements) = result.get_mut("measurements").and_then(Value::as_array_mut) {
             measurements.retain_mut(|measurement| {

@@ -24,7 +24,11 @@ impl Document {
             let cause = "the text is not UTF-8; name its encoding, as in --encoding windows-1252";
             Problem::at_line(line + newlines(valid), cause)
         })?;
-        Ok(Self { text, line, mended: OnceCell::new() })
+        Ok(Self {
+            text,
+            line,
+            mended: OnceCell::new(),
+        })
     }
 
     pub fn line(&self) -> u64 {
@@ -57,14 +61,19 @@ impl Document {
             "" => format!("line {line}"),
             path => format!("line {line}, at {path}"),
         };
-        Problem::Malformed { place, cause: cause.chars().take(300).collect() }
+        Problem::Malformed {
+            place,
+            cause: cause.chars().take(300).collect(),
+        }
     }
 }
 
 /// Reads all of a stream as one document.
 pub fn document(reader: impl Read) -> Result<Document, Problem> {
     let mut bytes = Vec::with_capacity(limits::HEAD);
-    reader.take(limits::DOCUMENT as u64 + 1).read_to_end(&mut bytes)?;
+    reader
+        .take(limits::DOCUMENT as u64 + 1)
+        .read_to_end(&mut bytes)?;
     if bytes.len() > limits::DOCUMENT {
         return Err(Problem::too_long("the JSON document", limits::DOCUMENT));
     }
@@ -85,7 +94,11 @@ pub struct Objects<R> {
 
 impl<R: Read> Objects<R> {
     pub fn new(reader: R) -> Self {
-        Self { reader: BufReader::with_capacity(limits::HEAD, reader), line: 1, in_array: false }
+        Self {
+            reader: BufReader::with_capacity(limits::HEAD, reader),
+            line: 1,
+            in_array: false,
+        }
     }
 
     pub fn next(&mut self) -> Result<Option<Document>, Problem> {
@@ -96,7 +109,12 @@ impl<R: Read> Objects<R> {
                 Some(b' ' | b'\t' | b'\r' | b',') => {}
                 Some(b'[') if !self.in_array => self.in_array = true,
                 Some(b']') if self.in_array => self.in_array = false,
-                Some(_) => return Err(Problem::at_line(self.line, "expected a run, as a JSON object")),
+                Some(_) => {
+                    return Err(Problem::at_line(
+                        self.line,
+                        "expected a run, as a JSON object",
+                    ));
+                }
                 None if self.in_array => {
                     return Err(Problem::at_line(self.line, "the JSON is cut short"));
                 }
@@ -122,7 +140,10 @@ impl<R: Read> Objects<R> {
                 return Err(Problem::too_many(what, limits::DEPTH));
             }
             if bytes.len() > limits::DOCUMENT {
-                return Err(Problem::too_long(format!("the run on line {}", self.line), limits::DOCUMENT));
+                return Err(Problem::too_long(
+                    format!("the run on line {}", self.line),
+                    limits::DOCUMENT,
+                ));
             }
             if end.is_some() || taken == 0 {
                 let line = self.line;

@@ -13,7 +13,11 @@ pub fn parse(line: &str, previous: &str) -> Option<TestResult> {
         return None;
     };
     let nanoseconds = value.parse::<f64>().ok()? * unit::factor(unit, "ns").ok()?;
-    let name = [name.trim(), previous.trim()].into_iter().find(|name| !name.is_empty())?;
+    let name = [name.trim(), previous.trim()]
+        .into_iter()
+        .find(|name| !name.is_empty())?;
     let time = Measurement::new("time", "ns", nanoseconds);
-    nanoseconds.is_finite().then(|| TestResult::passed(name, vec![time]))
+    nanoseconds
+        .is_finite()
+        .then(|| TestResult::passed(name, vec![time]))
 }

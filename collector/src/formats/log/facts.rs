@@ -24,7 +24,9 @@ pub fn record(report: &mut Report, label: &str, text: &str) {
     if let Some(source) = label.strip_suffix(" git commit id") {
         let has_room = report.revisions.len() < limits::ENTRIES;
         if has_room && !text.is_empty() && !report.revisions.contains_key(source) {
-            report.revisions.insert(source.to_owned(), revision(source, text));
+            report
+                .revisions
+                .insert(source.to_owned(), revision(source, text));
         }
     } else if label.ends_with(" compiler") || label.ends_with(" git branch") {
         add(report, label, text);
@@ -40,7 +42,10 @@ pub fn add(report: &mut Report, name: &str, text: &str) {
 
 /// Reads a line of a banner, or of a CMake cache.
 pub fn line(report: &mut Report, line: &str) {
-    if let Some((label, text)) = line.strip_prefix("** ").and_then(|rest| rest.split_once(" -")) {
+    if let Some((label, text)) = line
+        .strip_prefix("** ")
+        .and_then(|rest| rest.split_once(" -"))
+    {
         let text = text.trim_start_matches('-').trim_end_matches('*').trim();
         match label.trim() {
             "Simulation start time" => {

@@ -52,7 +52,10 @@ impl Table {
         // Brackets in the name itself must stay, so it is cut from the line as it was.
         let start = words[0].as_ptr().addr() - spaced.as_ptr().addr();
         let name = line[..start].trim();
-        let name = name.strip_prefix('"').and_then(|name| name.strip_suffix('"')).unwrap_or(name);
+        let name = name
+            .strip_prefix('"')
+            .and_then(|name| name.strip_suffix('"'))
+            .unwrap_or(name);
         let get = |column: Option<usize>| number(words[column?]).filter(|x| x.is_finite());
         let (seconds, processes) = (number(words[self.max])?, get(self.processes));
         // A timer that no rank ever stopped, such as the one around the printing itself.

@@ -42,7 +42,8 @@ pub fn for_each(
         while start < bytes.len() {
             let end = match bytes[start] {
                 b'\n' | b'\r' => start,
-                _ => memchr::memchr2(b'\n', b'\r', &bytes[start..]).map_or(bytes.len(), |n| start + n),
+                _ => memchr::memchr2(b'\n', b'\r', &bytes[start..])
+                    .map_or(bytes.len(), |n| start + n),
             };
             let line = text[start..end].trim_ascii_end();
             if !line.is_empty() {
@@ -70,6 +71,11 @@ fn plain(line: &str) -> Cow<'_, str> {
     }
     let mut pieces = line.split("\x1b[");
     let first = pieces.next().unwrap_or_default();
-    let rest = pieces.filter_map(|piece| piece.split_once(char::is_alphabetic).map(|(_, text)| text));
-    std::iter::once(first).chain(rest).collect::<String>().replace('\0', "").into()
+    let rest =
+        pieces.filter_map(|piece| piece.split_once(char::is_alphabetic).map(|(_, text)| text));
+    std::iter::once(first)
+        .chain(rest)
+        .collect::<String>()
+        .replace('\0', "")
+        .into()
 }

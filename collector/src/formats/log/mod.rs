@@ -48,7 +48,9 @@ pub fn read(
             let ended = std::mem::replace(&mut session, ctest::Session::new(settings));
             emit(ended.finish(warnings)?)?;
         }
-        session.line(line, warnings).map_err(|problem| Problem::at_line(number, problem))
+        session
+            .line(line, warnings)
+            .map_err(|problem| Problem::at_line(number, problem))
     })?;
     emit(session.finish(warnings)?)
 }

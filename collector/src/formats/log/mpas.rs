@@ -16,8 +16,13 @@ pub struct Table {
 
 impl Table {
     pub fn from_header(line: &str) -> Option<Self> {
-        let titles: Vec<&str> = line.strip_prefix("timer_name ")?.split_whitespace().collect();
-        titles.starts_with(&["total", "calls"]).then_some(Self { columns: titles.len() })
+        let titles: Vec<&str> = line
+            .strip_prefix("timer_name ")?
+            .split_whitespace()
+            .collect();
+        titles.starts_with(&["total", "calls"]).then_some(Self {
+            columns: titles.len(),
+        })
     }
 
     /// A timer and its depth. Its min and max are over calls, not ranks, so they are left out.
@@ -26,7 +31,15 @@ impl Table {
         let depth = level.parse::<usize>().ok()?.checked_sub(1)?;
         let (name, words) = split_last_words(rest, self.columns)?;
         let timer = Measurement::new(name, "s", number(words[0])?);
-        (!name.is_empty()).then(|| (depth, Measurement { calls: words[1].parse().ok(), ..timer }))
+        (!name.is_empty()).then(|| {
+            (
+                depth,
+                Measurement {
+                    calls: words[1].parse().ok(),
+                    ..timer
+                },
+            )
+        })
     }
 }
 
@@ -38,5 +51,7 @@ pub fn ranks(line: &str) -> Option<i64> {
 
 /// The time in `Logging complete.  Closing file at 2024/03/21 02:15:07`.
 pub fn closing_time(line: &str) -> Option<&str> {
-    line.strip_prefix("Logging complete.")?.trim_start().strip_prefix("Closing file at ")
+    line.strip_prefix("Logging complete.")?
+        .trim_start()
+        .strip_prefix("Closing file at ")
 }

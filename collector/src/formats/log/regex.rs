@@ -26,27 +26,39 @@ impl MetricRegex {
         if !self.regex.is_match(line) {
             return Vec::new();
         }
-        self.regex.captures_iter(line).flat_map(|captures| self.of_match(&captures)).collect()
+        self.regex
+            .captures_iter(line)
+            .flat_map(|captures| self.of_match(&captures))
+            .collect()
     }
 
     fn of_match(&self, captures: &Captures) -> Vec<Measurement> {
         let text = |group: &str| captures.name(group).map(|found| found.as_str().trim());
         let unit = text("unit").or(self.unit.as_deref()).unwrap_or_default();
-        let named = text("metric").filter(|name| !name.is_empty()).or(self.metric.as_deref());
+        let named = text("metric")
+            .filter(|name| !name.is_empty())
+            .or(self.metric.as_deref());
         let measure = |group: &str| {
             let metric = match (named, group) {
                 (Some(metric), "value") => metric.to_owned(),
                 (Some(metric), _) => format!("{metric} {group}"),
                 (None, _) => group.to_owned(),
             };
-            Some(Measurement::new(metric, unit, number(text(group)?).unwrap_or(f64::NAN)))
+            Some(Measurement::new(
+                metric,
+                unit,
+                number(text(group)?).unwrap_or(f64::NAN),
+            ))
         };
         value_groups(&self.regex).filter_map(measure).collect()
     }
 }
 
 fn value_groups(regex: &Regex) -> impl Iterator<Item = &str> {
-    regex.capture_names().flatten().filter(|name| !["metric", "unit"].contains(name))
+    regex
+        .capture_names()
+        .flatten()
+        .filter(|name| !["metric", "unit"].contains(name))
 }
 
 impl FromStr for MetricRegex {
@@ -57,7 +69,11 @@ impl FromStr for MetricRegex {
         if value_groups(&regex).next().is_none() {
             return Err(r"no named group captures a number, as (?<value>\S+) would".into());
         }
-        Ok(Self { regex, metric: None, unit: None })
+        Ok(Self {
+            regex,
+            metric: None,
+            unit: None,
+        })
     }
 }
 
@@ -93,7 +109,11 @@ impl RegexTable {
             Patterns::Many(patterns) => patterns,
         };
         let compile = |pattern: &String| {
-            Ok(MetricRegex { metric: self.metric.clone(), unit: self.unit.clone(), ..pattern.parse()? })
+            Ok(MetricRegex {
+                metric: self.metric.clone(),
+                unit: self.unit.clone(),
+                ..pattern.parse()?
+            })
         };
         patterns.iter().map(compile).collect()
     }
@@ -102,7 +122,12 @@ impl RegexTable {
 impl From<&[MetricRegex]> for RegexTable {
     fn from(regexes: &[MetricRegex]) -> Self {
         Self {
-            regex: Patterns::Many(regexes.iter().map(|r| r.regex.as_str().to_owned()).collect()),
+            regex: Patterns::Many(
+                regexes
+                    .iter()
+                    .map(|r| r.regex.as_str().to_owned())
+                    .collect(),
+            ),
             metric: regexes.first().and_then(|first| first.metric.clone()),
             unit: regexes.first().and_then(|first| first.unit.clone()),
         }

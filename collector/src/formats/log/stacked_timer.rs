@@ -26,7 +26,10 @@ impl StackedTimer {
         tree: &mut Tree,
         warnings: &mut Warnings,
     ) -> Result<bool, Problem> {
-        if !matches!(line.as_bytes().last(), Some(b']' | b'}' | b'%' | b'>' | b')')) {
+        if !matches!(
+            line.as_bytes().last(),
+            Some(b']' | b'}' | b'%' | b'>' | b')')
+        ) {
             return Ok(false);
         }
         let (mut depth, mut rest) = (0, line.trim_ascii_start());
@@ -60,25 +63,38 @@ impl StackedTimer {
 /// share or a count of calls must be there. Only the name can hold a colon.
 fn parse(text: &str) -> Option<Measurement> {
     let colon = memchr::memrchr(b':', text.as_bytes())?;
-    let (name, rest) = (text[..colon].trim_ascii_end(), text[colon + 1..].trim_ascii_start());
+    let (name, rest) = (
+        text[..colon].trim_ascii_end(),
+        text[colon + 1..].trim_ascii_start(),
+    );
     let (seconds, rest) = until(rest, b' ')?;
     let seconds = number(seconds)?;
     let rest = rest.trim_ascii_start();
     let after_share = rest.strip_prefix("- ").and_then(|share| until(share, b'%'));
     let rest = after_share.map_or(rest, |(_, rest)| rest.trim_ascii_start());
     let (calls, rest) = match rest.strip_prefix('[') {
-        Some(counted) => until(counted, b']').and_then(|(n, rest)| Some((Some(n.parse().ok()?), rest)))?,
+        Some(counted) => {
+            until(counted, b']').and_then(|(n, rest)| Some((Some(n.parse().ok()?), rest)))?
+        }
         None if after_share.is_some() => (None, rest),
         None => return None,
     };
     let ranks = until(rest, b'{').and_then(|(_, ranks)| {
         let (min, rest) = until(ranks.strip_prefix("min=")?, b',')?;
-        let (max, _) = rest.trim_ascii_start().strip_prefix("max=")?.split_once([',', '}'])?;
+        let (max, _) = rest
+            .trim_ascii_start()
+            .strip_prefix("max=")?
+            .split_once([',', '}'])?;
         let finite = |word: &str| number(word.trim_ascii()).filter(|x| x.is_finite());
         finite(min).zip(finite(max))
     });
     let (min, max) = ranks.unzip();
-    (!name.is_empty()).then(|| Measurement { calls, min, max, ..Measurement::new(name, "s", seconds) })
+    (!name.is_empty()).then(|| Measurement {
+        calls,
+        min,
+        max,
+        ..Measurement::new(name, "s", seconds)
+    })
 }
 
 /// `split_once` for one byte, which is quicker on the short fields here.

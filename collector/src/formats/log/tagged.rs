@@ -20,9 +20,16 @@ pub fn parse(line: &str) -> Option<Tagged<'_>> {
     if let Some(rest) = line.strip_prefix("Metric:") {
         // The name may hold `=`, which a number and a unit do not.
         let (name, rest) = rest.rsplit_once('=')?;
-        let (value, unit) = rest.trim().split_once([' ', '\t']).unwrap_or((rest.trim(), ""));
+        let (value, unit) = rest
+            .trim()
+            .split_once([' ', '\t'])
+            .unwrap_or((rest.trim(), ""));
         let name = Some(name.trim()).filter(|name| !name.is_empty())?;
-        return Some(Tagged::Metric(Measurement::new(name, unit.trim(), number(value)?)));
+        return Some(Tagged::Metric(Measurement::new(
+            name,
+            unit.trim(),
+            number(value)?,
+        )));
     }
     if let Some((name, text)) = line.strip_prefix("Parameter:").and_then(pair) {
         return Some(Tagged::Parameter(name, Parameter::parse(text)));

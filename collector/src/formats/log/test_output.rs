@@ -49,7 +49,10 @@ impl TestOutput {
     ) -> Result<(), Problem> {
         let wants = |format| settings.only.is_none_or(|only| only == format);
         for regex in settings.regexes {
-            regex.measurements(line).into_iter().try_for_each(|found| self.add(found, warnings))?;
+            regex
+                .measurements(line)
+                .into_iter()
+                .try_for_each(|found| self.add(found, warnings))?;
         }
         if wants(FormatName::StackedTimer) && self.stacked.line(line, &mut self.tree, warnings)? {
             return Ok(());
@@ -58,14 +61,21 @@ impl TestOutput {
         if shared.hosts.line(line) || self.table_row(line, warnings)? {
             return Ok(());
         }
-        if wants(FormatName::TimeMonitor) && let Some(table) = time_monitor::Table::from_header(line) {
+        if wants(FormatName::TimeMonitor)
+            && let Some(table) = time_monitor::Table::from_header(line)
+        {
             self.table = Some(Table::TimeMonitor(table));
-        } else if wants(FormatName::Gptl) && let Some(table) = gptl::Table::from_header(line) {
+        } else if wants(FormatName::Gptl)
+            && let Some(table) = gptl::Table::from_header(line)
+        {
             self.table = Some(Table::Gptl(table));
-        } else if wants(FormatName::Mpas) && let Some(table) = mpas::Table::from_header(line) {
+        } else if wants(FormatName::Mpas)
+            && let Some(table) = mpas::Table::from_header(line)
+        {
             self.table = Some(Table::Mpas(table));
         } else if let Some(ranks) = gptl::ranks(line).or_else(|| mpas::ranks(line)) {
-            self.parameters.insert("ranks".into(), Parameter::Integer(ranks));
+            self.parameters
+                .insert("ranks".into(), Parameter::Integer(ranks));
         } else if let Some(closed) = mpas::closing_time(line) {
             shared.report.time = shared.report.time.or(time::parse_unambiguous(closed).ok());
         } else if wants(FormatName::Kokkos) {
@@ -106,9 +116,18 @@ impl TestOutput {
     }
 
     pub fn add(&mut self, mut found: Measurement, warnings: &mut Warnings) -> Result<(), Problem> {
-        found.metric.truncate(found.metric.trim_end_matches([':', ' ']).len());
-        let value = warnings.finite(found.samples.first().copied(), format_args!("{:?}", found.metric));
-        if value.is_some() && !found.metric.is_empty() { self.flat.add(found) } else { Ok(()) }
+        found
+            .metric
+            .truncate(found.metric.trim_end_matches([':', ' ']).len());
+        let value = warnings.finite(
+            found.samples.first().copied(),
+            format_args!("{:?}", found.metric),
+        );
+        if value.is_some() && !found.metric.is_empty() {
+            self.flat.add(found)
+        } else {
+            Ok(())
+        }
     }
 
     /// The result, passed until the caller says otherwise.
@@ -116,7 +135,11 @@ impl TestOutput {
         for measurement in std::mem::take(&mut self.memory).measurements() {
             self.add(measurement, warnings)?;
         }
-        if let Some(root) = self.stacked.lone_root().filter(|_| self.tree.timers.is_empty()) {
+        if let Some(root) = self
+            .stacked
+            .lone_root()
+            .filter(|_| self.tree.timers.is_empty())
+        {
             self.tree.add(0, root, warnings)?;
         }
         // A code may print the same timers both as a tree and as a table.
@@ -124,6 +147,9 @@ impl TestOutput {
         flat.retain(|measurement| !self.tree.timers.contains(&measurement.metric));
         let mut measurements = self.tree.timers.into_vec();
         measurements.append(&mut flat);
-        Ok(TestResult { parameters: self.parameters, ..TestResult::passed(test, measurements) })
+        Ok(TestResult {
+            parameters: self.parameters,
+            ..TestResult::passed(test, measurements)
+        })
     }
 }

@@ -27,7 +27,9 @@ impl Table {
         Some(Self {
             columns: titles.len(),
             // The mean is what StackedTimer prints, so either report continues the other's series.
-            value: find("MeanOverProcs").or(find("Global time")).or(find("Local time"))?,
+            value: find("MeanOverProcs")
+                .or(find("Global time"))
+                .or(find("Local time"))?,
             min: find("MinOverProcs"),
             max: find("MaxOverProcs"),
         })
@@ -40,7 +42,9 @@ impl Table {
     pub fn row(&self, line: &str) -> Option<Measurement> {
         let (name, words) = split_last_words(line, 2 * self.columns)?;
         let seconds = |column: usize| number(words[2 * column]);
-        let calls = words[2 * self.value + 1].strip_prefix('(')?.strip_suffix(')')?;
+        let calls = words[2 * self.value + 1]
+            .strip_prefix('(')?
+            .strip_suffix(')')?;
         Some(Measurement {
             // A mean over ranks need not be whole.
             calls: Some(number(calls)?.round() as u64),

@@ -40,7 +40,9 @@ impl Tree {
             return Err(Problem::too_many("the nesting of timers", limits::DEPTH));
         }
         self.path.truncate(depth);
-        timer.metric.truncate(timer.metric.trim_end_matches([':', ' ']).len());
+        timer
+            .metric
+            .truncate(timer.metric.trim_end_matches([':', ' ']).len());
         if self.path.is_empty() && !self.roots.insert(timer.metric.clone()) {
             self.roots = HashSet::from([timer.metric.clone()]);
             self.given = Some(HashSet::new());
@@ -49,9 +51,15 @@ impl Tree {
         if let Some(given) = &mut self.given {
             given.insert(timer.metric.clone());
         }
-        timer.parent = self.path.iter().rfind(|(_, kept)| *kept).map(|(metric, _)| metric.clone());
+        timer.parent = self
+            .path
+            .iter()
+            .rfind(|(_, kept)| *kept)
+            .map(|(metric, _)| metric.clone());
         let value = timer.samples.first().copied();
-        let kept = warnings.finite(value, format_args!("timer {:?}", timer.metric)).is_some();
+        let kept = warnings
+            .finite(value, format_args!("timer {:?}", timer.metric))
+            .is_some();
         // Where a line was lost, its children must still come out as siblings of each other.
         self.path.resize(depth, (String::new(), false));
         self.path.push((timer.metric.clone(), kept));
@@ -59,7 +67,10 @@ impl Tree {
     }
 
     fn is_taken(&self, metric: &str) -> bool {
-        self.given.as_ref().map_or_else(|| self.timers.contains(metric), |given| given.contains(metric))
+        self.given.as_ref().map_or_else(
+            || self.timers.contains(metric),
+            |given| given.contains(metric),
+        )
     }
 
     fn unique(&self, name: String) -> String {

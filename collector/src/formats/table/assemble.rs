@@ -70,7 +70,10 @@ impl<'r, 'a> Assembler<'r, 'a> {
     }
 
     pub fn row(&mut self, number: u64, cells: &[&str]) -> Result<(), Problem> {
-        let filled = cells.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |at| at + 1);
+        let filled = cells
+            .iter()
+            .rposition(|cell| !cell.trim().is_empty())
+            .map_or(0, |at| at + 1);
         let comment = cells.first().is_some_and(|cell| cell.starts_with('#'))
             && (filled == 1 || cells.len() != self.header.len());
         // Files joined with `cat` repeat their header.
@@ -82,7 +85,11 @@ impl<'r, 'a> Assembler<'r, 'a> {
             None => Columns::new(&self.header, cells, &self.reading.origin.options.split_by)
                 .map_err(Problem::Unusable)?,
         };
-        let row = Row { noun: self.noun, number, cells };
+        let row = Row {
+            noun: self.noun,
+            number,
+            cells,
+        };
         if filled > columns.count || (columns.export.is_some() && cells.len() < columns.count) {
             return Err(row.problem(format_args!(
                 "{} cells under a header of {}; is the row cut short, or is a delimiter within a \
@@ -98,7 +105,11 @@ impl<'r, 'a> Assembler<'r, 'a> {
 
     fn add(&mut self, columns: &mut Columns, row: &Row) -> Result<(), Problem> {
         if let Some(export) = &columns.export {
-            for mut run in row.json::<Vec<Run>>(export.empty_runs)?.into_iter().flatten() {
+            for mut run in row
+                .json::<Vec<Run>>(export.empty_runs)?
+                .into_iter()
+                .flatten()
+            {
                 run.machine = self.reading.origin.machine(Some(&run.machine));
                 self.reading.run(run)?;
             }
@@ -111,12 +122,25 @@ impl<'r, 'a> Assembler<'r, 'a> {
             return Err(row.problem("the run already has all the rows that its run_details state"));
         };
         run.rows += 1;
-        let test = if columns.test.is_some() { row.required(columns.test, "test")? } else { &self.test };
-        let split = columns.split.iter().map(|(at, name)| (name.as_str(), row.get(Some(*at))));
+        let test = if columns.test.is_some() {
+            row.required(columns.test, "test")?
+        } else {
+            &self.test
+        };
+        let split = columns
+            .split
+            .iter()
+            .map(|(at, name)| (name.as_str(), row.get(Some(*at))));
         let qualified = (!columns.split.is_empty()).then(|| qualified_test(test, split));
         let (result, measurements) = run.results.entry(qualified.as_deref().unwrap_or(test))?;
         let warnings = &mut self.reading.warnings;
-        row.describe(test, columns, result, &mut run.details.environment, warnings)?;
+        row.describe(
+            test,
+            columns,
+            result,
+            &mut run.details.environment,
+            warnings,
+        )?;
         row.measure(columns, &mut self.numbers, result, measurements, warnings)?;
 
         if let Some(details) = row.json::<Details>(columns.export.as_ref().map(|e| e.details))? {
@@ -140,7 +164,15 @@ impl<'r, 'a> Assembler<'r, 'a> {
     fn run_of(&mut self, columns: &Columns, row: &Row) -> Result<usize, Problem> {
         let id = columns.export.as_ref().and_then(|export| export.id);
         let commits = || columns.commits.iter().map(|(at, _)| row.get(Some(*at)));
-        let Columns { time, clock, machine, project, suite, branch, .. } = *columns;
+        let Columns {
+            time,
+            clock,
+            machine,
+            project,
+            suite,
+            branch,
+            ..
+        } = *columns;
         let positions = [time, clock, machine, project, suite, branch, id];
         let cells = || positions.iter().map(|at| row.get(*at)).chain(commits());
         if cells().eq(self.latest.0.iter().map(String::as_str)) {
@@ -155,9 +187,15 @@ impl<'r, 'a> Assembler<'r, 'a> {
             suite: optional(suite),
             branch: optional(branch),
         };
-        let entry = self.by_key.entry((key, commits().map(str::to_owned).collect()));
+        let entry = self
+            .by_key
+            .entry((key, commits().map(str::to_owned).collect()));
         let number = *entry.or_insert_with_key(|(key, commits)| {
-            let sources = columns.commits.iter().map(|(_, source)| source).zip(commits);
+            let sources = columns
+                .commits
+                .iter()
+                .map(|(_, source)| source)
+                .zip(commits);
             let revisions = sources
                 .filter(|(_, commit)| !commit.is_empty())
                 .map(|(source, commit)| (source.clone(), revision(source, commit)));
@@ -166,7 +204,10 @@ impl<'r, 'a> Assembler<'r, 'a> {
                 first: (row.number, row.get(time).to_owned()),
                 rows: 0,
                 results: Results::default(),
-                details: Details { revisions: revisions.collect(), ..Details::default() },
+                details: Details {
+                    revisions: revisions.collect(),
+                    ..Details::default()
+                },
             };
             self.begun += 1;
             self.runs.insert(self.begun, run);
@@ -178,16 +219,23 @@ impl<'r, 'a> Assembler<'r, 'a> {
 
     fn stamp(&self, columns: &Columns, row: &Row) -> Result<Stamp, Problem> {
         if columns.time.is_none() {
-            return self.reading.origin.named_time.map(Stamp::Known).ok_or_else(|| {
-                row.problem(
+            return self
+                .reading
+                .origin
+                .named_time
+                .map(Stamp::Known)
+                .ok_or_else(|| {
+                    row.problem(
                     "no date: add a date column, put the date in the file's name, or give --date",
                 )
-            });
+                });
         }
         let date = row.required(columns.time, "date")?;
         time::parse(&format!("{date} {}", row.get(columns.clock))).ok_or_else(|| {
             let hint = match date.parse::<f64>() {
-                Ok(20_000.0..80_000.0) => "if it is a spreadsheet's day number, format it as a date",
+                Ok(20_000.0..80_000.0) => {
+                    "if it is a spreadsheet's day number, format it as a date"
+                }
                 _ => "write it as 2024-03-31 or 2024-03-31T02:00:00-06:00",
             };
             row.problem(format_args!("{} is not a date; {hint}", quote(date)))
@@ -197,10 +245,19 @@ impl<'r, 'a> Assembler<'r, 'a> {
     /// Hands over the runs that are still waiting.
     pub fn finish(self) -> Result<(), Problem> {
         let Some(columns) = &self.columns else {
-            self.reading.warnings.add("there are no rows under the header");
+            self.reading
+                .warnings
+                .add("there are no rows under the header");
             return Ok(());
         };
-        let problem = |number, cause| Row { noun: self.noun, number, cells: &[] }.problem(cause);
+        let problem = |number, cause| {
+            Row {
+                noun: self.noun,
+                number,
+                cells: &[],
+            }
+            .problem(cause)
+        };
         let is_metric = |role: &Role| matches!(role, Role::Metric { .. } | Role::Undecided);
         if columns.long.is_none() && !columns.others.iter().any(|other| is_metric(&other.role)) {
             return Err(Problem::Unusable(
@@ -211,7 +268,9 @@ impl<'r, 'a> Assembler<'r, 'a> {
             return Err(problem(number, cause));
         }
         let order: DateOrder = date_order(&self.runs, self.reading.origin.options.date_order)
-            .map_err(|(run, cause)| problem(run.first.0, format!("{} {cause}", quote(&run.first.1))))?;
+            .map_err(|(run, cause)| {
+                problem(run.first.0, format!("{} {cause}", quote(&run.first.1)))
+            })?;
         let mut counts: HashMap<Key, usize> = HashMap::new();
         for run in self.runs.into_values() {
             if run.rows < run.details.rows {
@@ -219,7 +278,10 @@ impl<'r, 'a> Assembler<'r, 'a> {
                 let message = format_args!("run {id} has only {rows} of its {all} exported rows");
                 self.reading.warnings.add(message);
             }
-            let earlier = *counts.entry(run.key.clone()).and_modify(|n| *n += 1).or_default();
+            let earlier = *counts
+                .entry(run.key.clone())
+                .and_modify(|n| *n += 1)
+                .or_default();
             if let Some(time) = run.key.stamp.resolve(order) {
                 run.finish(time, earlier, self.reading)?;
             }

@@ -8,17 +8,59 @@ use crate::formats::results::CODE;
 use crate::formats::time;
 
 // Each list is in order of preference.
-const TIME: &[&str] =
-    &["timestamp", "datetime", "date_time", "date", "run_date", "day", "night", "when", "time"];
-const TEST: &[&str] = &["test", "test_name", "testname", "test_case", "benchmark", "case", "name"];
+const TIME: &[&str] = &[
+    "timestamp",
+    "datetime",
+    "date_time",
+    "date",
+    "run_date",
+    "day",
+    "night",
+    "when",
+    "time",
+];
+const TEST: &[&str] = &[
+    "test",
+    "test_name",
+    "testname",
+    "test_case",
+    "benchmark",
+    "case",
+    "name",
+];
 const METRIC: &[&str] = &["metric", "metric_name", "timer", "timer_name", "measure"];
-const VALUE: &[&str] = &["value", "values", "result", "seconds", "time", "duration", "elapsed"];
-const COMMIT: &[&str] = &["commit", "sha", "git_sha", "git_commit", "commit_id", "revision", "hash"];
-const FACTS: &[&str] = &["compiler", "cpu", "gpu", "driver", "host", "hostname", "hosts", "os"];
-const PARAMETERS: &[&str] = &["ranks", "np", "nodes", "threads", "gpus", "unknowns", "elements", "steps"];
+const VALUE: &[&str] = &[
+    "value", "values", "result", "seconds", "time", "duration", "elapsed",
+];
+const COMMIT: &[&str] = &[
+    "commit",
+    "sha",
+    "git_sha",
+    "git_commit",
+    "commit_id",
+    "revision",
+    "hash",
+];
+const FACTS: &[&str] = &[
+    "compiler", "cpu", "gpu", "driver", "host", "hostname", "hosts", "os",
+];
+const PARAMETERS: &[&str] = &[
+    "ranks", "np", "nodes", "threads", "gpus", "unknowns", "elements", "steps",
+];
 /// Columns that only number the rows.
-const COUNTERS: &[&str] =
-    &["", "id", "index", "run", "run_id", "rep", "repeat", "repetition", "sample", "trial", "unnamed:_0"];
+const COUNTERS: &[&str] = &[
+    "",
+    "id",
+    "index",
+    "run",
+    "run_id",
+    "rep",
+    "repeat",
+    "repetition",
+    "sample",
+    "trial",
+    "unnamed:_0",
+];
 
 /// The positions of the columns that have a fixed meaning.
 #[derive(Debug, Default)]
@@ -79,7 +121,10 @@ pub struct Other {
 pub enum Role {
     /// In a wide table, until its first filled cell shows whether it holds numbers.
     Undecided,
-    Metric { metric: String, unit: String },
+    Metric {
+        metric: String,
+        unit: String,
+    },
     Parameter,
     /// A parameter only because its first filled cell is no number.
     Text,
@@ -92,7 +137,10 @@ impl Other {
     pub fn decide(&mut self, cell: &str) {
         self.role = if numbers::is_number(cell) {
             let (metric, unit) = split_unit(&self.name);
-            Role::Metric { metric: metric.to_owned(), unit: unit.to_owned() }
+            Role::Metric {
+                metric: metric.to_owned(),
+                unit: unit.to_owned(),
+            }
         } else if FACTS.contains(&key(&self.name).as_str()) {
             Role::Fact
         } else {
@@ -103,14 +151,21 @@ impl Other {
 
 /// A column's name without its case, spacing and unit.
 fn key(name: &str) -> String {
-    split_unit(name.trim_start_matches(['#', ' '])).0.to_lowercase().replace([' ', '-'], "_")
+    split_unit(name.trim_start_matches(['#', ' ']))
+        .0
+        .to_lowercase()
+        .replace([' ', '-'], "_")
 }
 
 /// Splits `solve (ms)` or `solve [ms]`, but not `solve (coarse)`.
 fn split_unit(name: &str) -> (&str, &str) {
-    let parts = name.strip_suffix([')', ']']).and_then(|rest| rest.rsplit_once(['(', '[']));
+    let parts = name
+        .strip_suffix([')', ']'])
+        .and_then(|rest| rest.rsplit_once(['(', '[']));
     match parts.map(|(name, unit)| (name.trim_end(), unit.trim())) {
-        Some((name, unit)) if !name.is_empty() && (unit::direction(unit).is_some() || unit == "UTC") => {
+        Some((name, unit))
+            if !name.is_empty() && (unit::direction(unit).is_some() || unit == "UTC") =>
+        {
             (name, unit)
         }
         _ => (name, ""),
@@ -118,7 +173,8 @@ fn split_unit(name: &str) -> (&str, &str) {
 }
 
 fn position(row: &[String], names: &[&str]) -> Option<usize> {
-    row.iter().position(|cell| names.contains(&key(cell).as_str()))
+    row.iter()
+        .position(|cell| names.contains(&key(cell).as_str()))
 }
 
 fn is_date(cell: &str) -> bool {
@@ -127,8 +183,11 @@ fn is_date(cell: &str) -> bool {
 
 /// The columns `metric` and `value`, or a column named like a time with a date under it.
 pub fn is_surely_header(row: &[String], next: &[String]) -> bool {
-    let dated = |(name, cell): (&String, &String)| TIME.contains(&key(name).as_str()) && is_date(cell);
-    position(row, &["metric"]).and(position(row, &["value"])).is_some()
+    let dated =
+        |(name, cell): (&String, &String)| TIME.contains(&key(name).as_str()) && is_date(cell);
+    position(row, &["metric"])
+        .and(position(row, &["value"]))
+        .is_some()
         || (row.iter().zip(next).any(dated) && !row.iter().any(|cell| is_date(cell)))
 }
 
@@ -164,19 +223,28 @@ impl Unclaimed {
     }
 
     fn has(&self, names: &[&str]) -> bool {
-        self.0.iter().flatten().any(|key| names.contains(&key.as_str()))
+        self.0
+            .iter()
+            .flatten()
+            .any(|key| names.contains(&key.as_str()))
     }
 }
 
 impl Columns {
     pub fn new(header: &[String], first: &[&str], split_by: &[String]) -> Result<Self, String> {
         let mut seen = std::collections::HashSet::new();
-        if let Some(name) = header.iter().find(|name| !name.is_empty() && !seen.insert(*name)) {
+        if let Some(name) = header
+            .iter()
+            .find(|name| !name.is_empty() && !seen.insert(*name))
+        {
             return Err(format!("the header has two columns named {}", quote(name)));
         }
         let cell = |at: usize| first.get(at).copied().unwrap_or_default();
         let mut free = Unclaimed(header.iter().map(|name| Some(key(name))).collect());
-        let mut columns = Self { count: header.len(), ..Self::default() };
+        let mut columns = Self {
+            count: header.len(),
+            ..Self::default()
+        };
         for name in split_by {
             let at = free.take(&[&key(name)]);
             let at = at.ok_or_else(|| format!("there is no column {} to split by", quote(name)))?;
@@ -202,7 +270,9 @@ impl Columns {
             return Err("there is a metric column but no value column".into());
         }
         columns.long = Long::find(&mut free, header);
-        columns.commits.extend(free.take(COMMIT).map(|at| (at, CODE.to_owned())));
+        columns
+            .commits
+            .extend(free.take(COMMIT).map(|at| (at, CODE.to_owned())));
         for (position, key) in free.0.iter().enumerate() {
             let (Some(key), name) = (key.as_deref(), &header[position]) else {
                 continue;
@@ -221,7 +291,11 @@ impl Columns {
                 None if FACTS.contains(&key) => Role::Fact,
                 None => Role::Parameter,
             };
-            columns.others.push(Other { position, name: name.clone(), role });
+            columns.others.push(Other {
+                position,
+                name: name.clone(),
+                role,
+            });
         }
         Ok(columns)
     }
@@ -250,7 +324,11 @@ impl Long {
             return None;
         }
         let (metric, value) = (free.take(METRIC)?, free.take(VALUE)?);
-        let unit = if key(&header[value]) == "seconds" { "s" } else { split_unit(&header[value]).1 };
+        let unit = if key(&header[value]) == "seconds" {
+            "s"
+        } else {
+            split_unit(&header[value]).1
+        };
         Some(Self {
             metric,
             value,

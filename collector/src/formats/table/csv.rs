@@ -40,9 +40,18 @@ impl Dialect {
                     let next = rows[at + 1..].iter().find(filled);
                     rows[at].len() > 1 && is_header(&rows[at], next.map_or(&[], Vec::as_slice))
                 })?;
-                Some((rows[preamble].len(), Self { delimiter, preamble }))
+                Some((
+                    rows[preamble].len(),
+                    Self {
+                        delimiter,
+                        preamble,
+                    },
+                ))
             });
-            candidates.rev().max_by_key(|(columns, _)| *columns).map(|(_, dialect)| dialect)
+            candidates
+                .rev()
+                .max_by_key(|(columns, _)| *columns)
+                .map(|(_, dialect)| dialect)
         };
         find(columns::is_surely_header)
             .or_else(|| find(columns::is_header_over_dates))
@@ -52,20 +61,30 @@ impl Dialect {
 
 fn builder(delimiter: u8) -> ReaderBuilder {
     let mut builder = ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).flexible(true);
+    builder
+        .delimiter(delimiter)
+        .has_headers(false)
+        .flexible(true);
     builder
 }
 
 fn first_rows(head: &[u8], delimiter: u8) -> Vec<Vec<String>> {
     let records = builder(delimiter).from_reader(head).into_byte_records();
     let text = |cell: &[u8]| tidy(&String::from_utf8_lossy(cell)).to_owned();
-    records.take(PREAMBLE_ROWS).flatten().map(|row| row.iter().map(text).collect()).collect()
+    records
+        .take(PREAMBLE_ROWS)
+        .flatten()
+        .map(|row| row.iter().map(text).collect())
+        .collect()
 }
 
 /// Drops the padding of a cell, and the quotes that the parser keeps when a space precedes them.
 fn tidy(cell: &str) -> &str {
-    let trimmed = cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
-    let quoted = trimmed.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
+    let trimmed =
+        cell.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}' || c == '\u{200b}');
+    let quoted = trimmed
+        .strip_prefix('"')
+        .and_then(|rest| rest.strip_suffix('"'));
     quoted.filter(|_| cell.starts_with(' ')).unwrap_or(trimmed)
 }
 
@@ -73,8 +92,16 @@ pub fn read(source: Source, dialect: Dialect, reading: &mut Reading) -> Result<(
     let ending = memchr::memchr2(b'\r', b'\n', source.head()).map(|at| source.head()[at]);
     // With a last line feed assured, only an open quote makes a row run into the end.
     let source = source.chain(&b"\n"[..]);
-    let guard = Guard { source, delimiter: dialect.delimiter, bytes: 0, delimiters: 0, ended: false };
-    let mut reader = builder(dialect.delimiter).buffer_capacity(limits::HEAD).from_reader(guard);
+    let guard = Guard {
+        source,
+        delimiter: dialect.delimiter,
+        bytes: 0,
+        delimiters: 0,
+        ended: false,
+    };
+    let mut reader = builder(dialect.delimiter)
+        .buffer_capacity(limits::HEAD)
+        .from_reader(guard);
     let mut assembler = Assembler::new("line", dialect.delimiter == b';', reading);
     let mut record = StringRecord::new();
     for count in 0.. {
@@ -100,9 +127,14 @@ pub fn read(source: Source, dialect: Dialect, reading: &mut Reading) -> Result<(
         // An export's names are exact, down to their spaces.
         let exact = assembler.is_export();
         if reader.get_ref().ended {
-            return Err(Problem::at_line(start, "a quote is opened and never closed"));
+            return Err(Problem::at_line(
+                start,
+                "a quote is opened and never closed",
+            ));
         }
-        let cells = record.iter().map(|text| cell::restore(if exact { text } else { tidy(text) }));
+        let cells = record
+            .iter()
+            .map(|text| cell::restore(if exact { text } else { tidy(text) }));
         let cells: Vec<&str> = cells.collect();
         match count == dialect.preamble {
             true => assembler.header(&cells)?,
@@ -128,7 +160,10 @@ impl<R: Read> Read for Guard<R> {
             return Err(io::Error::other(Problem::too_long("the row", limits::ROW)));
         }
         if self.delimiters > limits::DELIMITERS {
-            return Err(io::Error::other(Problem::too_many("the number of cells", limits::COLUMNS)));
+            return Err(io::Error::other(Problem::too_many(
+                "the number of cells",
+                limits::COLUMNS,
+            )));
         }
         let count = self.source.read(buffer)?;
         self.ended = count == 0;

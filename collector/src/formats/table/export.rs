@@ -104,10 +104,14 @@ impl Details {
         let measurements = run.results.iter().flat_map(|result| &result.measurements);
         Self {
             version: VERSION,
-            rows: measurements.map(|measurement| measurement.samples.len() as u64).sum(),
+            rows: measurements
+                .map(|measurement| measurement.samples.len() as u64)
+                .sum(),
             revisions: run.revisions.clone(),
             environment: run.environment.clone(),
-            unmeasured: unmeasured.map(|(at, result)| (at, result.clone())).collect(),
+            unmeasured: unmeasured
+                .map(|(at, result)| (at, result.clone()))
+                .collect(),
         }
     }
 }
@@ -136,7 +140,11 @@ impl Rows {
                 self.empty_runs.push(',');
             }
             self.empty_runs += &serde_json::to_string(run)?;
-            return if self.empty_runs.len() > EMPTY_RUNS_BYTES { self.flush(emit) } else { Ok(()) };
+            return if self.empty_runs.len() > EMPTY_RUNS_BYTES {
+                self.flush(emit)
+            } else {
+                Ok(())
+            };
         }
         if self.held.is_some() {
             self.flush(emit)?;
@@ -147,7 +155,12 @@ impl Rows {
         for result in &run.results {
             let stated = Some(&result.parameters).filter(|parameters| !parameters.is_empty());
             let parameters = stated.map(serde_json::to_string).transpose()?;
-            let mut failure = result.failure.as_ref().map(json).transpose()?.unwrap_or_default();
+            let mut failure = result
+                .failure
+                .as_ref()
+                .map(json)
+                .transpose()?
+                .unwrap_or_default();
             for measurement in &result.measurements {
                 for &sample in &measurement.samples {
                     let row = [
@@ -163,7 +176,9 @@ impl Rows {
                         run.project.as_deref().map_or(Cell::Empty, text),
                         run.suite.as_deref().map_or(Cell::Empty, text),
                         run.branch.as_deref().map_or(Cell::Empty, text),
-                        measurement.direction.map_or(Cell::Empty, |way| text(way.as_str())),
+                        measurement
+                            .direction
+                            .map_or(Cell::Empty, |way| text(way.as_str())),
                         measurement.parent.as_deref().map_or(Cell::Empty, text),
                         measurement.calls.map_or(Cell::Empty, Cell::Count),
                         measurement.min.map_or(Cell::Empty, Cell::Number),

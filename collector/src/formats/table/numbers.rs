@@ -5,7 +5,9 @@ use crevasse_model::unit;
 use crate::formats::error::quote;
 use crate::formats::options::Decimal;
 
-const MISSING: &[&str] = &["", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "none", "nan"];
+const MISSING: &[&str] = &[
+    "", "-", "--", "–", "—", "na", "n/a", "n.a.", "null", "none", "nan",
+];
 const GROUPING: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
 /// Whether a cell says that there is no value. Spreadsheets write errors as `#DIV/0!`.
@@ -38,7 +40,12 @@ struct Evidence {
 
 impl Numbers {
     pub fn new(stated: Option<Decimal>, semicolons: bool) -> Self {
-        Self { stated, semicolons, point: Evidence::default(), comma: Evidence::default() }
+        Self {
+            stated,
+            semicolons,
+            point: Evidence::default(),
+            comma: Evidence::default(),
+        }
     }
 
     /// The number in a cell, and the unit written after it, if any. A missing value is NaN.
@@ -77,8 +84,10 @@ impl Numbers {
             Decimal::Comma => (',', '.', &mut self.comma),
         };
         let (whole, fraction) = text.split_once(decimal).unzip();
-        let groups: Vec<&str> =
-            whole.unwrap_or(&text).split(|c| c == thousands || GROUPING.contains(&c)).collect();
+        let groups: Vec<&str> = whole
+            .unwrap_or(&text)
+            .split(|c| c == thousands || GROUPING.contains(&c))
+            .collect();
         if groups.len() > 1 && !(leads(groups[0]) && groups[1..].iter().all(|g| is_group(g))) {
             return None;
         }
@@ -88,7 +97,9 @@ impl Numbers {
         };
         let value = value.parse().ok()?;
         if groups.len() == 1 && leads(groups[0]) && fraction.is_some_and(is_group) {
-            evidence.doubtful.get_or_insert_with(|| (row, cell.to_owned()));
+            evidence
+                .doubtful
+                .get_or_insert_with(|| (row, cell.to_owned()));
         } else if fraction.is_some() || text.contains(thousands) {
             evidence.decimal = true;
         }

@@ -41,10 +41,32 @@ impl Pending {
 
     /// Hands the run over. `earlier` counts the file's runs at the same time, of other commits.
     pub fn finish(self, time: Time, earlier: usize, reading: &mut Reading) -> Result<(), Problem> {
-        let Key { machine, id, project, suite, branch, .. } = self.key;
-        let Details { revisions, environment, unmeasured, .. } = self.details;
+        let Key {
+            machine,
+            id,
+            project,
+            suite,
+            branch,
+            ..
+        } = self.key;
+        let Details {
+            revisions,
+            environment,
+            unmeasured,
+            ..
+        } = self.details;
         let results = self.results.into_vec();
-        let mut run = Run { id, project, machine, time, suite, branch, revisions, environment, results };
+        let mut run = Run {
+            id,
+            project,
+            machine,
+            time,
+            suite,
+            branch,
+            revisions,
+            environment,
+            results,
+        };
         for (position, result) in unmeasured {
             run.results.insert(position.min(run.results.len()), result);
         }
@@ -62,12 +84,22 @@ fn derived_id(run: &Run, earlier: usize) -> String {
     let mut series: Vec<[&str; 2]> = Vec::new();
     for result in &run.results {
         series.push([&result.test, ""]);
-        series.extend(result.measurements.iter().map(|m| [&*result.test, &*m.metric]));
+        series.extend(
+            result
+                .measurements
+                .iter()
+                .map(|m| [&*result.test, &*m.metric]),
+        );
     }
     series.sort_unstable();
     let time = run.time.to_utc().to_rfc3339();
     let (suite, branch) = (run.suite.as_deref(), run.branch.as_deref());
-    let whose = [&*run.machine, &time, suite.unwrap_or_default(), branch.unwrap_or_default()];
+    let whose = [
+        &*run.machine,
+        &time,
+        suite.unwrap_or_default(),
+        branch.unwrap_or_default(),
+    ];
     let digest = digest(whose.into_iter().chain(series.into_iter().flatten()));
     match earlier {
         0 => format!("{}-{digest}", run.date()),
@@ -80,16 +112,30 @@ pub fn date_order<'a>(
     runs: &'a BTreeMap<usize, Pending>,
     stated: Option<DateOrder>,
 ) -> Result<DateOrder, (&'a Pending, &'static str)> {
-    let misfit = |order| runs.values().find(|run| run.key.stamp.resolve(order).is_none());
+    let misfit = |order| {
+        runs.values()
+            .find(|run| run.key.stamp.resolve(order).is_none())
+    };
     if let Some(order) = stated {
-        return misfit(order).map_or(Ok(order), |run| Err((run, "is no day under this --date-order")));
+        return misfit(order).map_or(Ok(order), |run| {
+            Err((run, "is no day under this --date-order"))
+        });
     }
     match (misfit(DateOrder::Dmy), misfit(DateOrder::Mdy)) {
         (Some(_), None) => Ok(DateOrder::Mdy),
         (None, Some(_)) => Ok(DateOrder::Dmy),
-        (Some(run), Some(_)) => Err((run, "has the month first, but other rows have the day first")),
-        (None, None) => match runs.values().find(|run| run.key.stamp.unambiguous().is_none()) {
-            Some(run) => Err((run, "may have the day or the month first; say --date-order dmy or mdy")),
+        (Some(run), Some(_)) => Err((
+            run,
+            "has the month first, but other rows have the day first",
+        )),
+        (None, None) => match runs
+            .values()
+            .find(|run| run.key.stamp.unambiguous().is_none())
+        {
+            Some(run) => Err((
+                run,
+                "may have the day or the month first; say --date-order dmy or mdy",
+            )),
             None => Ok(DateOrder::Dmy),
         },
     }

@@ -12,7 +12,19 @@ use crate::formats::error::{Problem, Warnings, quote};
 use crate::formats::results::Measurements;
 
 const PASSED: &[&str] = &[
-    "", "true", "1", "yes", "y", "t", "pass", "passed", "ok", "success", "completed", "wahr", "vrai",
+    "",
+    "true",
+    "1",
+    "yes",
+    "y",
+    "t",
+    "pass",
+    "passed",
+    "ok",
+    "success",
+    "completed",
+    "wahr",
+    "vrai",
 ];
 const FAILED: &[&str] = &[
     "false", "0", "no", "n", "f", "fail", "failed", "failure", "error", "timeout", "crashed",
@@ -29,12 +41,18 @@ pub struct Row<'a> {
 impl<'a> Row<'a> {
     pub fn problem(&self, cause: impl Display) -> Problem {
         let place = format!("{} {}", self.noun, self.number);
-        Problem::Malformed { place, cause: cause.to_string() }
+        Problem::Malformed {
+            place,
+            cause: cause.to_string(),
+        }
     }
 
     /// A cell; empty if the table has no such column or the row stops short of it.
     pub fn get(&self, position: Option<usize>) -> &'a str {
-        position.and_then(|at| self.cells.get(at)).copied().unwrap_or_default()
+        position
+            .and_then(|at| self.cells.get(at))
+            .copied()
+            .unwrap_or_default()
     }
 
     pub fn required(&self, position: Option<usize>, what: &str) -> Result<&'a str, Problem> {
@@ -47,7 +65,10 @@ impl<'a> Row<'a> {
     pub fn json<T: DeserializeOwned>(&self, position: Option<usize>) -> Result<Option<T>, Problem> {
         let cell = Some(self.get(position)).filter(|cell| !cell.is_empty());
         cell.map(serde_json::from_str).transpose().map_err(|error| {
-            self.problem(format_args!("the JSON in {} is damaged: {error}", quote(self.get(position))))
+            self.problem(format_args!(
+                "the JSON in {} is damaged: {error}",
+                quote(self.get(position))
+            ))
         })
     }
 
@@ -64,7 +85,9 @@ impl<'a> Row<'a> {
         let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(verdict));
         if !among(PASSED) {
             if !among(FAILED) {
-                return Err(self.problem(format_args!("{} is neither true nor false", quote(verdict))));
+                return Err(
+                    self.problem(format_args!("{} is neither true nor false", quote(verdict)))
+                );
             }
             result.passed = false;
         }
@@ -75,8 +98,13 @@ impl<'a> Row<'a> {
             result.failure = result.failure.take().or(self.json(export.failure)?);
         }
         for (position, name) in &columns.split {
-            result.parameters.insert(name.clone(), Parameter::parse(self.get(Some(*position))));
-            result.parameters.entry("case".into()).or_insert_with(|| Parameter::Text(test.into()));
+            result
+                .parameters
+                .insert(name.clone(), Parameter::parse(self.get(Some(*position))));
+            result
+                .parameters
+                .entry("case".into())
+                .or_insert_with(|| Parameter::Text(test.into()));
         }
         for other in &mut columns.others {
             let cell = self.get(Some(other.position));
@@ -98,7 +126,9 @@ impl<'a> Row<'a> {
                     other.role = Role::Parameter;
                 }
                 (Role::Parameter | Role::Text, None) => {
-                    result.parameters.insert(other.name.clone(), Parameter::parse(cell));
+                    result
+                        .parameters
+                        .insert(other.name.clone(), Parameter::parse(cell));
                 }
                 (Role::Parameter | Role::Text, Some(first)) if *first != Parameter::parse(cell) => {
                     warnings.add(self.problem(format_args!(
@@ -131,15 +161,25 @@ impl<'a> Row<'a> {
             if !value.is_finite() && !result.passed {
                 return Ok(None);
             }
-            let what = format_args!("{} {}: {metric:?} of {:?}", self.noun, self.number, result.test);
+            let what = format_args!(
+                "{} {}: {metric:?} of {:?}",
+                self.noun, self.number, result.test
+            );
             let units = [own_unit, header_unit, self.get(columns.unit)];
-            let unit = units.into_iter().find(|unit| !unit.is_empty()).unwrap_or_default();
+            let unit = units
+                .into_iter()
+                .find(|unit| !unit.is_empty())
+                .unwrap_or_default();
             Ok::<_, Problem>(warnings.finite(Some(value), what).map(|value| Measurement {
                 direction,
                 ..Measurement::new(metric.trim_end_matches(':'), unit, value)
             }))
         };
-        let mut add = |measurement| measurements.add(measurement).map_err(|cause| self.problem(cause));
+        let mut add = |measurement| {
+            measurements
+                .add(measurement)
+                .map_err(|cause| self.problem(cause))
+        };
         let Some(long) = &columns.long else {
             for other in &columns.others {
                 if let Role::Metric { metric, unit } = &other.role {
@@ -157,11 +197,15 @@ impl<'a> Row<'a> {
         };
         let mut optional = |position, what| match self.get(position) {
             "" => Ok(None),
-            _ => self.number(numbers, position, what).map(|(x, _)| Some(x).filter(|x| x.is_finite())),
+            _ => self
+                .number(numbers, position, what)
+                .map(|(x, _)| Some(x).filter(|x| x.is_finite())),
         };
         let calls = self.get(long.calls).parse().ok();
         add(Measurement {
-            parent: Some(self.get(long.parent)).filter(|cell| !cell.is_empty()).map(str::to_owned),
+            parent: Some(self.get(long.parent))
+                .filter(|cell| !cell.is_empty())
+                .map(str::to_owned),
             // pandas writes a column of counts with gaps as 12.0.
             calls: calls.or(optional(long.calls, "calls")?.map(|calls| calls as u64)),
             min: optional(long.min, "min")?,
@@ -178,18 +222,28 @@ impl<'a> Row<'a> {
     ) -> Result<(f64, &'a str), Problem> {
         let cell = self.get(position);
         numbers.read(cell, self.number).ok_or_else(|| {
-            self.problem(format_args!("{} for {} is not a number", quote(cell), quote(what)))
+            self.problem(format_args!(
+                "{} for {} is not a number",
+                quote(cell),
+                quote(what)
+            ))
         })
     }
 
     fn direction(&self, position: Option<usize>) -> Result<Option<Direction>, Problem> {
         let cell = self.get(position);
-        let starts = |word: &str| cell.get(..word.len()).is_some_and(|s| s.eq_ignore_ascii_case(word));
+        let starts = |word: &str| {
+            cell.get(..word.len())
+                .is_some_and(|s| s.eq_ignore_ascii_case(word))
+        };
         match cell {
             "" => Ok(None),
             _ if starts("lower") => Ok(Some(Direction::Lower)),
             _ if starts("higher") => Ok(Some(Direction::Higher)),
-            _ => Err(self.problem(format_args!("the direction {} is neither lower nor higher", quote(cell)))),
+            _ => Err(self.problem(format_args!(
+                "the direction {} is neither lower nor higher",
+                quote(cell)
+            ))),
         }
     }
 }

@@ -69,7 +69,12 @@ impl<'a> Session<'a> {
             // Output that lacks its last line feed runs into the marker.
             let last = line.strip_suffix("<end of output>");
             test.is_printing = last.is_none();
-            return test.print(last.unwrap_or(line), self.settings, &mut self.shared, warnings);
+            return test.print(
+                last.unwrap_or(line),
+                self.settings,
+                &mut self.shared,
+                warnings,
+            );
         }
         if let Some((number, text)) = syntax::numbered(line)
             && let Some(test) = self.running.get_mut(&number)
@@ -85,13 +90,18 @@ impl<'a> Session<'a> {
         if self.logged(line, warnings)? || self.verbose(line, warnings)? || self.is_ctest {
             return Ok(());
         }
-        if self.settings.only.is_none_or(|only| only == FormatName::Criterion) {
+        if self
+            .settings
+            .only
+            .is_none_or(|only| only == FormatName::Criterion)
+        {
             if let Some(benchmark) = criterion::parse(line, &self.previous) {
                 return self.results.add(benchmark);
             }
             line.clone_into(&mut self.previous);
         }
-        self.outside.line(line, self.settings, &mut self.shared, warnings)
+        self.outside
+            .line(line, self.settings, &mut self.shared, warnings)
     }
 
     /// Reads one of CTest's own lines in `LastTest.log`; false if it is none.
@@ -127,7 +137,10 @@ impl<'a> Session<'a> {
             self.is_ctest = true;
         } else if let Some((number, name)) = syntax::started(line) {
             if self.running.len() >= MAX_RUNNING {
-                return Err(Problem::too_many("the number of running tests", MAX_RUNNING));
+                return Err(Problem::too_many(
+                    "the number of running tests",
+                    MAX_RUNNING,
+                ));
             }
             self.running.insert(number, Test::new(name));
             // Any code might print `Start 1: setup`, so that alone proves nothing.
@@ -144,7 +157,12 @@ impl<'a> Session<'a> {
         Ok(true)
     }
 
-    fn end(&mut self, test: Test, verdict: Verdict, warnings: &mut Warnings) -> Result<(), Problem> {
+    fn end(
+        &mut self,
+        test: Test,
+        verdict: Verdict,
+        warnings: &mut Warnings,
+    ) -> Result<(), Problem> {
         let mut result = test.output.finish(&test.name, warnings)?;
         let failure = match verdict {
             Verdict::Passed => None,
@@ -152,26 +170,42 @@ impl<'a> Session<'a> {
             Verdict::Failed(kind, message) => Some((kind, message)),
             Verdict::Unknown => {
                 let name = quote(&test.name);
-                warnings.add(format_args!("the log breaks off in {name}, which counts as failed"));
-                Some((FailureKind::Cancelled, "the log breaks off in this test".into()))
+                warnings.add(format_args!(
+                    "the log breaks off in {name}, which counts as failed"
+                ));
+                Some((
+                    FailureKind::Cancelled,
+                    "the log breaks off in this test".into(),
+                ))
             }
         };
         result.passed = failure.is_none();
-        result.failure = failure.map(|(kind, message)| Failure { kind, message, log: last_lines(&test.tail) });
+        result.failure = failure.map(|(kind, message)| Failure {
+            kind,
+            message,
+            log: last_lines(&test.tail),
+        });
         self.results.add(result)
     }
 
     pub fn finish(mut self, warnings: &mut Warnings) -> Result<Report, Problem> {
         let mut running: Vec<_> = self.running.drain().filter(|_| self.is_ctest).collect();
         running.sort_by_key(|(number, _)| *number);
-        for test in self.current.take().into_iter().chain(running.into_iter().map(|(_, test)| test)) {
+        for test in self
+            .current
+            .take()
+            .into_iter()
+            .chain(running.into_iter().map(|(_, test)| test))
+        {
             self.end(test, Verdict::Unknown, warnings)?;
         }
         let Shared { mut report, hosts } = self.shared;
         hosts.record(&mut report);
         report.tests = self.results.into_vec();
         if let Some(start) = self.start {
-            report.time = start.time(self.settings, report.time, warnings).or(report.time);
+            report.time = start
+                .time(self.settings, report.time, warnings)
+                .or(report.time);
         }
         if !self.is_ctest {
             let result = self.outside.finish("", warnings)?;
@@ -179,7 +213,10 @@ impl<'a> Session<'a> {
                 return Ok(report);
             }
             // A banner with no timers after it is a run that broke off.
-            if result.measurements.is_empty() && report.revisions.is_empty() && report.environment.is_empty() {
+            if result.measurements.is_empty()
+                && report.revisions.is_empty()
+                && report.environment.is_empty()
+            {
                 return Err(Problem::Unrecognized);
             }
             report.unnamed = Some(result);
@@ -190,7 +227,10 @@ impl<'a> Session<'a> {
 
 impl Test {
     fn new(name: &str) -> Self {
-        Self { name: name.to_owned(), ..Self::default() }
+        Self {
+            name: name.to_owned(),
+            ..Self::default()
+        }
     }
 
     /// Takes the parameters that ALI's nightly files give from the test's command and name.
@@ -198,14 +238,19 @@ impl Test {
         let Some(ranks) = syntax::ranks(command) else {
             return;
         };
-        self.output.parameters.insert("ranks".into(), Parameter::Integer(ranks));
+        self.output
+            .parameters
+            .insert("ranks".into(), Parameter::Integer(ranks));
         if let Some(case) = self.name.strip_suffix(&format!("_np{ranks}")) {
-            self.output.parameters.insert("case".into(), Parameter::Text(case.to_owned()));
+            self.output
+                .parameters
+                .insert("case".into(), Parameter::Text(case.to_owned()));
         }
     }
 
     fn took(&mut self, seconds: f64, warnings: &mut Warnings) -> Result<(), Problem> {
-        self.output.add(Measurement::new("Test time", "s", seconds), warnings)
+        self.output
+            .add(Measurement::new("Test time", "s", seconds), warnings)
     }
 
     fn print(
@@ -216,7 +261,8 @@ impl Test {
         warnings: &mut Warnings,
     ) -> Result<(), Problem> {
         if self.tail.len() > 8 * TAIL {
-            self.tail.drain(..self.tail.floor_char_boundary(self.tail.len() - 2 * TAIL));
+            self.tail
+                .drain(..self.tail.floor_char_boundary(self.tail.len() - 2 * TAIL));
         }
         self.tail.push_str(&line[..line.floor_char_boundary(TAIL)]);
         self.tail.push('\n');

@@ -20,9 +20,10 @@ impl Verdict {
     pub fn logged(line: &str) -> Option<Self> {
         match line {
             "Test Passed." | "Test Pass Reason:" => Some(Self::Passed),
-            "Test Failed." | "Test Fail Reason:" => {
-                Some(Self::Failed(FailureKind::Error, "CTest reports a failure".into()))
-            }
+            "Test Failed." | "Test Fail Reason:" => Some(Self::Failed(
+                FailureKind::Error,
+                "CTest reports a failure".into(),
+            )),
             _ => None,
         }
     }
@@ -49,9 +50,18 @@ impl Start {
 
     /// The time in the year that brings it nearest to the file's name or to what a test `printed`;
     /// failing both, in the last year that it had passed when the file was modified.
-    pub fn time(&self, settings: &Settings, printed: Option<Time>, warnings: &mut Warnings) -> Option<Time> {
+    pub fn time(
+        &self,
+        settings: &Settings,
+        printed: Option<Time>,
+        warnings: &mut Warnings,
+    ) -> Option<Time> {
         let in_year = |year| {
-            time::at(NaiveDate::from_ymd_opt(year, self.month, self.day)?, self.clock, self.zone)
+            time::at(
+                NaiveDate::from_ymd_opt(year, self.month, self.day)?,
+                self.clock,
+                self.zone,
+            )
         };
         if let Some(near) = settings.named_time.or(printed) {
             let times = (near.year() - 1..=near.year() + 1).filter_map(in_year);
@@ -59,11 +69,15 @@ impl Start {
         }
         // The spare day allows for a zone that is not known.
         let latest = settings.modified.checked_add_days(Days::new(1))?;
-        let mut times = (latest.year() - 8..=latest.year()).rev().filter_map(in_year);
+        let mut times = (latest.year() - 8..=latest.year())
+            .rev()
+            .filter_map(in_year);
         let time = times.find(|time| *time <= latest)?;
         if (settings.modified - time).num_days() > 1 {
             let year = time.year();
-            warnings.add(format_args!("the log has no year; {year} is assumed (see --date)"));
+            warnings.add(format_args!(
+                "the log has no year; {year} is assumed (see --date)"
+            ));
         }
         Some(time)
     }
@@ -79,7 +93,10 @@ fn after_count(line: &str) -> Option<&str> {
         return None;
     }
     let (count, rest) = line.split_once(' ')?;
-    count.split_once('/').filter(|(done, all)| is_digits(done) && is_digits(all)).map(|_| rest)
+    count
+        .split_once('/')
+        .filter(|(done, all)| is_digits(done) && is_digits(all))
+        .map(|_| rest)
 }
 
 /// The name in `3/42 Test: name`.
@@ -89,7 +106,11 @@ pub fn logged_test(line: &str) -> Option<&str> {
 
 /// The seconds in `Test time =  12.09 sec`.
 pub fn logged_seconds(line: &str) -> Option<f64> {
-    line.strip_prefix("Test time =")?.strip_suffix("sec")?.trim().parse().ok()
+    line.strip_prefix("Test time =")?
+        .strip_suffix("sec")?
+        .trim()
+        .parse()
+        .ok()
 }
 
 /// `3: text`
@@ -108,14 +129,21 @@ pub fn started(line: &str) -> Option<(u64, &str)> {
 /// `1/3 Test  #3: name .....***Timeout   1.01 sec`; a repeated test lacks the count.
 pub fn ended(line: &str) -> Option<(u64, Verdict, f64)> {
     let line = line.strip_suffix(" sec")?.trim_ascii_start();
-    let rest = after_count(line).unwrap_or(line).strip_prefix("Test")?.trim_ascii_start();
+    let rest = after_count(line)
+        .unwrap_or(line)
+        .strip_prefix("Test")?
+        .trim_ascii_start();
     let (number, rest) = numbered(rest.strip_prefix('#')?)?;
-    let seconds_start = rest.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.').len();
+    let seconds_start = rest
+        .trim_end_matches(|c: char| c.is_ascii_digit() || c == '.')
+        .len();
     let (rest, seconds) = rest.split_at(seconds_start);
     let failed = |kind, status: &str| Verdict::Failed(kind, format!("CTest: {}", status.trim()));
     let verdict = match rest.rsplit_once("***").map(|(_, status)| status) {
         _ if rest.trim_end().ends_with("   Passed") => Verdict::Passed,
-        Some(status) if status.starts_with("Skipped") || status.contains("(Disabled)") => Verdict::Skipped,
+        Some(status) if status.starts_with("Skipped") || status.contains("(Disabled)") => {
+            Verdict::Skipped
+        }
         Some(status) if status.starts_with("Timeout") => failed(FailureKind::Timeout, status),
         Some(status) if status.starts_with("Exception") => failed(FailureKind::Crash, status),
         Some(status) => failed(FailureKind::Error, status),
@@ -127,7 +155,9 @@ pub fn ended(line: &str) -> Option<(u64, Verdict, f64)> {
 
 /// The ranks in `"mpiexec" "-np" "384" ...`.
 pub fn ranks(command: &str) -> Option<i64> {
-    let mut words = command.split_whitespace().map(|word| word.trim_matches('"'));
+    let mut words = command
+        .split_whitespace()
+        .map(|word| word.trim_matches('"'));
     let launchers = ["mpirun", "mpiexec", "srun", "aprun", "jsrun"];
     words.find(|word| launchers.iter().any(|launcher| word.contains(launcher)))?;
     words.find(|word| ["-n", "-np", "--np", "--ntasks"].contains(word))?;

@@ -1,0 +1,178 @@
+//! `crevasse analyze`
+
+mod listing;
+mod notable;
+mod summary;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+
+use crevasse_collector::formats::ReadOptions;
+use crevasse_model::{Analysis, Glob, Run, Series, analyze_all, display, series};
+
+use super::detection::DetectionOptions;
+use super::{Exit, Outcome};
+use crate::config::Config;
+use crate::files;
+use crate::output::{self, Format};
+use notable::Notable;
+
+/// The most warnings about single series that are spelled out.
+const WARNINGS: usize = 10;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Files or folders, plain or compressed
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// How to print the result
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    format: Format,
+    /// Only the tests that match; * and ? are wildcards
+    #[arg(long, value_name = "GLOB")]
+    test: Option<String>,
+    /// Only the metrics that match
+    #[arg(long, value_name = "GLOB")]
+    metric: Option<String>,
+    /// A change is recent if it was confirmed within this many days of the newest run
+    #[arg(long, value_name = "DAYS", default_value_t = 30)]
+    recent: u32,
+    /// List every change in the table, however old or small
+    #[arg(long)]
+    all: bool,
+    /// Exit with 1 if a recent, large regression has not been undone
+    #[arg(long)]
+    fail_on_regression: bool,
+    #[command(flatten)]
+    detection: DetectionOptions,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+/// One project's runs, and what was found in them. Files seldom hold more than one project.
+struct Project {
+    name: Option<String>,
+    runs: Vec<Run>,
+    /// First those that pass the filters. The rest stay, since a timer is judged by its test's total.
+    series: Vec<Series>,
+    /// One for each series that passes the filters.
+    analyses: Vec<Analysis>,
+}
+
+impl Project {
+    fn analysed(&self) -> impl Iterator<Item = (&Series, &Analysis)> {
+        self.series.iter().zip(&self.analyses)
+    }
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let config = args.detection.config()?;
+    let (runs, mut exit) = files::load(&args.paths, &args.read);
+    if runs.is_empty() && exit == Exit::Trouble {
+        return Ok(exit);
+    }
+    let projects: Vec<Project> = by_project(runs)
+        .into_iter()
+        .map(|(name, runs)| analyse(name, runs, args, &config, &mut exit))
+        .collect();
+    let is_filtered = args.test.is_some() || args.metric.is_some();
+    if is_filtered && projects.iter().all(|project| project.analyses.is_empty()) {
+        return Err("no series matches --test and --metric; * stands for any text".into());
+    }
+    warn_about_series(&projects);
+
+    let notable = || Notable::all(&projects, &config.detection, args.recent);
+    if args.fail_on_regression {
+        let count = notable()
+            .iter()
+            .filter(|change| change.fails_gate())
+            .count();
+        if count > 0 {
+            output::error(format_args!(
+                "{} in force",
+                display::plural(count, "recent regression")
+            ));
+            exit = exit.max(Exit::Regression);
+        }
+    }
+    let printed = match args.format {
+        Format::Json => output::print_json(&listing::json(&projects)),
+        Format::Csv => listing::table(&projects).print(Format::Csv),
+        Format::Table | Format::Markdown => {
+            output::print(|out| summary::write(out, &projects, &notable(), args, &config.detection))
+        }
+    };
+    // Freeing every name takes a tenth of the whole command, which is about to end.
+    std::mem::forget(projects);
+    output::unless_pipe_closed(printed)?;
+    Ok(exit)
+}
+
+/// Runs that name no project join the only one that is named.
+fn by_project(runs: Vec<Run>) -> BTreeMap<Option<String>, Vec<Run>> {
+    let names: BTreeSet<&String> = runs.iter().filter_map(|run| run.project.as_ref()).collect();
+    let only = names
+        .first()
+        .filter(|_| names.len() == 1)
+        .map(|name| (*name).clone());
+    let mut projects: BTreeMap<_, Vec<Run>> = BTreeMap::new();
+    for run in runs {
+        projects
+            .entry(run.project.clone().or(only.clone()))
+            .or_default()
+            .push(run);
+    }
+    projects
+}
+
+fn analyse(
+    name: Option<String>,
+    runs: Vec<Run>,
+    args: &Args,
+    config: &Config,
+    exit: &mut Exit,
+) -> Project {
+    let histories = series::histories(&runs, args.detection.main_branch(config, name.as_deref()));
+    histories.warnings.iter().for_each(output::warn);
+    for refusal in &histories.refused {
+        output::error(refusal);
+        *exit = Exit::Trouble;
+    }
+    let glob =
+        |text: &Option<String>| Glob::new(text.as_deref().unwrap_or("*").trim_end_matches(':'));
+    let (test, metric) = (glob(&args.test), glob(&args.metric));
+    let (mut series, others): (Vec<_>, Vec<_>) = histories
+        .series
+        .into_iter()
+        .partition(|series| test.matches(&series.info.test) && metric.matches(&series.info.metric));
+    let analyses = analyze_all(&series, &config.detection);
+    series.extend(others);
+    Project {
+        name,
+        runs,
+        series,
+        analyses,
+    }
+}
+
+fn warn_about_series(projects: &[Project]) {
+    let analysed = projects.iter().flat_map(Project::analysed);
+    let mut warnings = analysed.flat_map(|(series, analysis)| {
+        analysis
+            .warnings
+            .iter()
+            .map(move |warning| (&series.info, warning))
+    });
+    for (info, warning) in warnings.by_ref().take(WARNINGS) {
+        output::warn(format_args!(
+            "{} / {} / {}: {warning}",
+            info.machine, info.test, info.metric
+        ));
+    }
+    if let more @ 1.. = warnings.count() {
+        let more = display::plural(more, "more warning");
+        output::warn(format_args!(
+            "{more} about single series; --format json has them all"
+        ));
+    }
+}

@@ -1,0 +1,76 @@
+//! The options that set how changes are found in files.
+
+use crevasse_model::{Method, Policy};
+
+use super::{ConfigOption, Failure};
+use crate::config::Config;
+
+/// A flag overrules the `[detection]` table of the configuration and each of its rules.
+#[derive(clap::Args)]
+#[command(next_help_heading = "Detection (defaults come from [detection] in the configuration)")]
+pub(super) struct DetectionOptions {
+    /// paper (quick and sensitive) or robust (far fewer false changes)
+    #[arg(long)]
+    method: Option<Method>,
+    /// The significance level of one window
+    #[arg(long)]
+    alpha: Option<f64>,
+    /// How many of a window's largest jumps are tested
+    #[arg(long, value_name = "K")]
+    candidates: Option<usize>,
+    /// How many windows in a row must vote for a change
+    #[arg(long, value_name = "M")]
+    confirmations: Option<usize>,
+    /// The most points in a window
+    #[arg(long, value_name = "W")]
+    lookback: Option<usize>,
+    /// How many scaled MADs from the median make a point an outlier
+    #[arg(long, value_name = "MADS")]
+    outlier_mads: Option<f64>,
+    /// The largest share of a sample that is trimmed
+    #[arg(long, value_name = "SHARE")]
+    max_trimmed: Option<f64>,
+    /// The confidence of intervals, such as 0.99
+    #[arg(long, value_name = "SHARE")]
+    confidence: Option<f64>,
+    /// The least change that the table shows and the gate counts, such as 0.02 for 2%
+    #[arg(long, value_name = "SHARE")]
+    min_change: Option<f64>,
+    /// The least share of its test's time that a timer must gain or lose for the same
+    #[arg(long, value_name = "SHARE")]
+    min_share: Option<f64>,
+    /// The branch whose runs make the histories [default: main and master]
+    #[arg(long, value_name = "BRANCH")]
+    main_branch: Option<String>,
+    #[command(flatten)]
+    config: ConfigOption,
+}
+
+impl DetectionOptions {
+    /// The configuration, with the flags in its `detection`.
+    pub fn config(&self) -> Result<Config, Failure> {
+        let mut config = self.config.load()?;
+        let policy: &mut Policy = &mut config.detection;
+        macro_rules! overrule {
+            ($($name:ident),*) => {$(
+                if let Some(value) = self.$name {
+                    policy.$name = value;
+                    policy.rules.iter_mut().for_each(|rule| rule.$name = None);
+                }
+            )*};
+        }
+        overrule!(method, alpha, candidates, confirmations, lookback);
+        overrule!(outlier_mads, max_trimmed, confidence, min_change, min_share);
+        policy.validate().map_err(|invalid| {
+            format!("--{} {}", invalid.field.replace('_', "-"), invalid.cause)
+        })?;
+        Ok(config)
+    }
+
+    /// The branch whose runs make a project's histories, if one is named.
+    pub fn main_branch<'a>(&'a self, config: &'a Config, project: Option<&str>) -> Option<&'a str> {
+        self.main_branch
+            .as_deref()
+            .or_else(|| config.projects.get(project?)?.main_branch.as_deref())
+    }
+}
