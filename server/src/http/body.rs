@@ -14,7 +14,7 @@ use super::limits::{PATIENCE, SLOWEST_RATE};
 pub(super) struct Incoming {
     body: Body,
     limit: usize,
-    pub bytes: Vec<u8>,
+    bytes: Vec<u8>,
 }
 
 impl Incoming {
@@ -30,11 +30,17 @@ impl Incoming {
         })
     }
 
+    /// The most that the whole body can come to.
+    pub fn most(&self) -> usize {
+        let left = self.body.size_hint().upper();
+        left.map_or(self.limit, |left| self.bytes.len() + left as usize)
+    }
+
     /// Reads until more than `enough` bytes have come, and says whether the body ended first.
     pub async fn read_past(&mut self, enough: usize) -> Result<bool, Error> {
-        let start = Instant::now();
+        let (start, before) = (Instant::now(), self.bytes.len());
         while self.bytes.len() <= enough {
-            let earned = Duration::from_secs_f64(self.bytes.len() as f64 / SLOWEST_RATE);
+            let earned = Duration::from_secs_f64((self.bytes.len() - before) as f64 / SLOWEST_RATE);
             let left = (PATIENCE + earned).saturating_sub(start.elapsed());
             let frame = timeout(left.min(PATIENCE), self.body.frame()).await;
             let Some(frame) = frame.map_err(|_| too_slow())? else {

@@ -54,6 +54,11 @@ impl Error {
         Self::new(StatusCode::BAD_REQUEST, "malformed", message)
     }
 
+    /// This parameter of the path or the query is wrong.
+    pub fn parameter(name: &str, cause: impl std::fmt::Display) -> Self {
+        Self::malformed(format!("{name}: {cause}")).at(name)
+    }
+
     /// The request parses, but this field's value is wrong.
     pub fn invalid(field: &str, cause: impl std::fmt::Display) -> Self {
         let message = format!("{}: {cause}", shorten(field));

@@ -74,6 +74,7 @@ async fn handle(State(app): State<App>, request: Request, next: Next) -> Respons
     }
 
     let (status, elapsed) = (response.status(), start.elapsed());
+    app.metrics.count_request(&method, route, status, elapsed);
     // No header, query or body is logged, nor a path into which somebody pasted a token.
     let path = Some(uri.path()).filter(|path| !path.contains(TOKEN_PREFIX));
     let (path, ms) = (path.unwrap_or(route), elapsed.as_millis() as u64);
@@ -98,6 +99,7 @@ async fn admit(app: &App, request: Request) -> Result<Request, Error> {
                        behind a proxy, set `url` in crevasse.toml";
         return Err(Error::new(StatusCode::FORBIDDEN, "cross_site", message).at("Origin"));
     }
+    let request = api::guard(app, request).await?;
     // An upload reads its own body, once it knows who sends it.
     if request.method() == Method::POST && request.uri().path() == api::UPLOAD_PATH {
         return Ok(request);

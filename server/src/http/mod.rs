@@ -3,17 +3,20 @@
 //! A request passes `connection`, then `front`, then its route, which asks a `Viewer` what the
 //! caller may do.
 
-mod api;
+pub(crate) mod api;
 mod body;
 mod connection;
 mod error;
 mod front;
 mod limits;
+mod metrics;
 mod session;
 mod site;
 mod viewer;
 
+use std::collections::BTreeSet;
 use std::io;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::Arc;
 
 use axum::Router;
@@ -25,6 +28,7 @@ pub(crate) use viewer::Viewer;
 
 use crate::store::{Store, StoreError};
 use crate::worker::{self, Waker};
+use metrics::Metrics;
 use site::Site;
 
 /// Why a server cannot start.
@@ -44,9 +48,21 @@ pub(crate) struct App {
     pub store: Store,
     site: Arc<Site>,
     analysis: Waker,
+    metrics: Metrics,
+    uploads: api::UploadRoom,
 }
 
 impl App {
+    fn new(store: Store, address: SocketAddr) -> Self {
+        Self {
+            site: Arc::new(Site::new(store.config(), address)),
+            store,
+            analysis: Waker::default(),
+            metrics: Metrics::default(),
+            uploads: api::UploadRoom::default(),
+        }
+    }
+
     /// What precedes every path in links: empty, or like `/perf`.
     pub fn prefix(&self) -> &str {
         &self.site.prefix
@@ -71,16 +87,15 @@ pub async fn serve(
     store: Store,
     stop: CancellationToken,
 ) -> Result<(), ServeError> {
-    let site = Site::new(store.config(), listener.local_addr()?);
+    let app = App::new(store.clone(), listener.local_addr()?);
     if store.adopt_settings().await? {
         tracing::info!("new detection settings are in force; stored histories are analysed anew");
     }
-    tracing::info!(url = site.url, reading_needs_token = !site.open, "serving");
-    let app = App {
-        store: store.clone(),
-        site: Arc::new(site),
-        analysis: Waker::default(),
-    };
+    tracing::info!(
+        url = app.url(),
+        reading_needs_token = !app.site.open,
+        "serving"
+    );
     let reports = Waker::default();
     let analysis = worker::analyse(store, app.analysis.clone(), reports, stop.clone());
     let requests = connection::accept(listener, front::wrap(routes(&app), app), &stop);
@@ -88,6 +103,17 @@ pub async fn serve(
     analysed.map_err(StoreError::from)?;
     tracing::info!("stopped");
     Ok(())
+}
+
+/// The path of every route, pages too, so that a test of access can leave none out.
+#[doc(hidden)]
+pub fn route_paths(store: Store) -> BTreeSet<String> {
+    let app = App::new(store, (Ipv4Addr::LOCALHOST, 0).into());
+    // axum lists its routes nowhere but in its debugging output.
+    let description = format!("{:?}", routes(&app));
+    let quoted = description.split('"').skip(1).step_by(2);
+    let paths = quoted.filter(|text| text.starts_with('/') && !text.contains("__private__"));
+    paths.map(str::to_owned).collect()
 }
 
 fn routes(app: &App) -> Router<App> {

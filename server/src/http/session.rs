@@ -8,6 +8,7 @@ use super::{App, Error, Viewer};
 use crate::store::SESSION_LIFE;
 
 /// The cookie of a request.
+#[derive(Clone)]
 pub(super) struct Session {
     pub secret: String,
     /// Follows from the secret, which another site can neither read nor work back to.

@@ -56,6 +56,14 @@ impl Site {
         }
     }
 
+    /// The absolute address for links in the answer to this request.
+    pub fn url_for(&self, headers: &HeaderMap) -> String {
+        match host(headers).filter(|_| self.configured.is_none()) {
+            Some(host) => format!("http://{host}"),
+            None => self.url.clone(),
+        }
+    }
+
     /// Whether this request may read every project with no token.
     pub fn is_open_to(&self, headers: &HeaderMap) -> bool {
         let forwarded = FORWARDING.iter().any(|name| headers.contains_key(*name));

@@ -6,9 +6,10 @@ use axum::http::{HeaderMap, header};
 
 use super::session::Session;
 use super::{App, Error};
-use crate::store::{Machine, Role, Store, Token};
+use crate::store::{Machine, Project, Role, Store, Token};
 
 /// The sender of a request: the holder of a token, a browser logged in with one, or anybody.
+#[derive(Clone)]
 pub(crate) struct Viewer {
     token: Option<Token>,
     pub(super) session: Option<Session>,
@@ -21,6 +22,9 @@ impl FromRequestParts<App> for Viewer {
     type Rejection = Error;
 
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self, Error> {
+        if let Some(known) = parts.extensions.get::<Self>() {
+            return Ok(known.clone());
+        }
         let mut viewer = Self {
             token: None,
             session: None,
@@ -38,6 +42,7 @@ impl FromRequestParts<App> for Viewer {
             viewer.token = app.store.session(&session.secret).await?;
             viewer.session = viewer.token.is_some().then_some(session);
         }
+        parts.extensions.insert(viewer.clone());
         Ok(viewer)
     }
 }
@@ -79,6 +84,23 @@ impl Viewer {
         }
     }
 
+    /// Refuses a viewer who can read no project at all.
+    pub(super) fn require_any(&self) -> Result<(), Error> {
+        let mut projects = self.store.config().projects.values();
+        match projects.any(|project| project.public) {
+            true => Ok(()),
+            false => self.require_known(),
+        }
+    }
+
+    /// Refuses a stranger, even where some project is public.
+    pub(super) fn require_known(&self) -> Result<(), Error> {
+        match self.open {
+            true => Ok(()),
+            false => self.token(Role::Read).map(drop),
+        }
+    }
+
     /// The name of a viewer whose own token has this role in the project.
     pub fn author(&self, role: Role, project: &str) -> Result<&str, Error> {
         let token = self.token(role)?;
@@ -104,6 +126,13 @@ impl Viewer {
         }
     }
 
+    /// The project of that name. Only those with this role in it learn whether it exists.
+    pub async fn project(&self, role: Role, name: &str) -> Result<Project, Error> {
+        self.require(role, name)?;
+        let found = self.store.project(name).await;
+        found.map_err(|error| Error::from(error).at("project"))
+    }
+
     /// The machines of one project, which the viewer must be able to read, or of all such.
     pub async fn machines(
         &self,
@@ -111,8 +140,7 @@ impl Viewer {
         project: Option<&str>,
     ) -> Result<Vec<Machine>, Error> {
         if let Some(project) = project {
-            self.require(Role::Read, project)?;
-            store.project(project).await?;
+            self.project(Role::Read, project).await?;
         }
         let mut machines = store.machines(project).await?;
         machines.retain(|machine| self.can(Role::Read, &machine.project));

@@ -6,5 +6,6 @@
 mod support;
 
 mod analysis;
+mod api;
 mod backup;
 mod store;
