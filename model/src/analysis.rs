@@ -141,8 +141,8 @@ impl Segment {
         };
         let dropped = settings.trimming().outliers(&logs);
         let Some(summary) = Summary::without(&logs, &dropped) else {
-            let mut values: Vec<f64> = values().filter(|&value| value <= 0.0).collect();
-            let level = stats::median(&mut values).unwrap_or_default();
+            let values: Vec<f64> = values().filter(|&value| value <= 0.0).collect();
+            let level = stats::median(&values).unwrap_or_default();
             return (
                 Self {
                     range,

@@ -1,6 +1,6 @@
 //! Telling a series that flips between two levels from one that is merely noisy.
 
-use crate::stats::TINY;
+use crate::stats::{TINY, sorted};
 
 /// The least share of the points on each level.
 const LEAST_SHARE: f64 = 0.15;
@@ -10,8 +10,7 @@ const LEAST_FLIPS: usize = 8;
 
 /// Whether the logarithms, in time order, keep moving between two tight groups.
 pub(crate) fn is_bimodal(logs: &[f64]) -> bool {
-    let mut sorted = logs.to_vec();
-    sorted.sort_unstable_by(f64::total_cmp);
+    let sorted = sorted(logs);
     let least = ((LEAST_SHARE * logs.len() as f64).ceil() as usize).max(LEAST_FLIPS / 2);
     let gap = |split: usize| sorted[split] - sorted[split - 1];
     let splits = least..=logs.len().saturating_sub(least);

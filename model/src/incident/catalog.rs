@@ -13,7 +13,9 @@ const MAX_DEPTH: usize = 200;
 /// One machine's series with their settings. Build a new one when series are added.
 #[derive(Clone, Debug, Default)]
 pub struct Catalog {
-    /// Ordered by id.
+    /// Ascending. Apart from the entries, so that a search stays in the cache.
+    ids: Vec<SeriesId>,
+    /// In the order of `ids`.
     entries: Vec<Entry>,
     tests: usize,
 }
@@ -62,6 +64,7 @@ impl Catalog {
             }
         };
         Self {
+            ids: series.iter().map(|info| info.id).collect(),
             entries: series.into_iter().zip(links).map(entry).collect(),
             tests,
         }
@@ -73,11 +76,7 @@ impl Catalog {
     }
 
     pub(super) fn entry(&self, id: SeriesId) -> Option<&Entry> {
-        let index = self
-            .entries
-            .binary_search_by_key(&id, |entry| entry.info.id)
-            .ok()?;
-        self.entries.get(index)
+        self.entries.get(self.ids.binary_search(&id).ok()?)
     }
 
     pub(super) fn test_count(&self) -> usize {

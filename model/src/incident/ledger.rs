@@ -11,6 +11,9 @@ use super::{Incident, Origin, origin};
 /// For how many of its series' points an incident takes in changes that were slow to be confirmed.
 const GATHERING_POINTS: u32 = 50;
 
+/// A change may be a night off for every so many nights that it took to confirm.
+const FAINT_NIGHTS: u32 = 3;
+
 /// An incident has recovered once this share of its notable changes' weight is undone.
 const RECOVERED_SHARE: f64 = 2.0 / 3.0;
 
@@ -47,14 +50,15 @@ struct Case {
 
 impl Ledger {
     /// Puts a change in the nearest incident of its kind and time, or else in a new one.
-    pub(super) fn file(&mut self, member: &mut Member, newsworthy: bool) -> u32 {
+    pub(super) fn file(&mut self, member: &mut Member, newsworthy: bool, tonight: Stamp) -> u32 {
+        // Noise places a change a point or two off, and more if it was so faint as to take long.
+        let slack = (member.cadence + 1).max((tonight.night - member.night) / FAINT_NIGHTS);
         let distance = |case: &Case| case.night.abs_diff(member.night);
-        // A noisy series places its change a point or two off.
         let fits = |case: &&Case| {
             case.incident.kind == member.finding.kind
                 && case.incident.recovered.is_none()
                 && !case.members.is_empty()
-                && distance(case) <= member.cadence + 1
+                && distance(case) <= slack
         };
         let nearest = self
             .cases

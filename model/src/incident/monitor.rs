@@ -137,7 +137,7 @@ impl Monitor {
             // The end of a regression is told as that incident's recovery, not as a second piece of news.
             let is_recovery = member.finding.kind == Kind::Improvement && !undone.is_empty();
             let newsworthy = member.finding.notable && !is_recovery;
-            let number = self.ledger.file(member, newsworthy);
+            let number = self.ledger.file(member, newsworthy, stamp);
             if member.finding.notable
                 && let Some(oldest) = watch.remember(member, number)
             {

@@ -89,11 +89,7 @@ impl Watch {
                 confirmed.push(reading.judge(&cut, self.settled));
             });
         let cut = self.tracker.suspected(settings)?;
-        Some(
-            reading
-                .judge(&cut, settled_level(&cut).or(self.settled))
-                .finding,
-        )
+        Some(reading.judge(&cut, self.settled).finding)
     }
 
     /// Takes out the earlier changes that `finding` undoes.
@@ -128,7 +124,7 @@ impl Reading<'_> {
             .zip(new)
             .map(|(old, new)| new.ratio_to(&old, settings.confidence));
         let notable = self.is_large(before, after)
-            && settled.is_some_and(|settled| {
+            && settled_level(cut).or(settled).is_some_and(|settled| {
                 self.lasts(settled, median_level(cut.after), after > before)
             });
         let gap = |next: Stamp| next.night - cut.first.night;
@@ -194,5 +190,5 @@ fn settled_level(cut: &Cut<'_, Stamp>) -> Option<f64> {
 }
 
 fn median_level(logs: &[f64]) -> f64 {
-    stats::median(&mut logs.to_vec()).map_or(0.0, stats::exp)
+    stats::median(logs).map_or(0.0, stats::exp)
 }

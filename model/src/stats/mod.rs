@@ -1,8 +1,11 @@
 //! Levels, ratios and their intervals. All work is on the natural logarithms of the values.
 
+mod order;
 pub(crate) mod student;
 mod trim;
 
+pub use order::median;
+pub(crate) use order::{larger, quantile, smaller, sorted};
 pub use trim::Trimming;
 pub(crate) use trim::{MAD_TO_SD, TINY};
 
@@ -11,30 +14,14 @@ use crate::series::Interval;
 
 /// The logarithms of the values that have one: zero and negative values are left out.
 pub fn logs(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    values
-        .into_iter()
-        .filter(|&value| has_log(value))
-        .map(f64::ln)
-        .collect()
+    let mut logs: Vec<f64> = values.into_iter().collect();
+    logs.retain(|&value| has_log(value));
+    logs.iter_mut().for_each(|value| *value = value.ln());
+    logs
 }
 
 pub(crate) fn has_log(value: f64) -> bool {
     value > 0.0 && value.is_finite()
-}
-
-/// The median; none of nothing. Reorders `values`.
-pub fn median(values: &mut [f64]) -> Option<f64> {
-    let n = values.len();
-    if n == 0 {
-        return None;
-    }
-    let (below, &mut upper, _) = values.select_nth_unstable_by(n / 2, f64::total_cmp);
-    let lower = if n % 2 == 1 {
-        upper
-    } else {
-        below.iter().copied().fold(f64::MIN, f64::max)
-    };
-    Some(lower.midpoint(upper))
 }
 
 /// A level or a ratio, back on the scale of the values.
@@ -74,7 +61,11 @@ impl Summary {
 
     /// Summarises what trimming leaves of `logs`.
     pub fn trimmed(logs: &[f64], trimming: Trimming) -> Option<Self> {
-        Self::without(logs, &trimming.outliers(logs))
+        if trimming.allowance(logs.len()) == 0 {
+            return Self::of(logs);
+        }
+        let sorted = sorted(logs);
+        Self::of(&sorted[trimming.kept(&sorted)])
     }
 
     /// Summarises `logs` but for the points at the ascending indices `dropped`.

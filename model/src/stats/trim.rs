@@ -1,6 +1,8 @@
 //! Dropping outliers from a sample.
 
-use super::median;
+use std::ops::Range;
+
+use super::order::{larger, smaller, sorted};
 
 /// Makes the median absolute deviation of normal noise equal its standard deviation.
 pub(crate) const MAD_TO_SD: f64 = 1.4826;
@@ -24,26 +26,59 @@ impl Trimming {
         ((n as f64 * self.max_trimmed + TINY) as usize).min(n.saturating_sub(1))
     }
 
-    /// The indices of the points to drop, ascending.
+    /// The indices of the points to drop, ascending. Of equal points the later go first.
     pub fn outliers(&self, sample: &[f64]) -> Vec<usize> {
-        let allowance = self.allowance(sample.len());
-        if allowance == 0 {
+        if self.allowance(sample.len()) == 0 {
             return Vec::new();
         }
-        let mut scratch = sample.to_vec();
-        let centre = median(&mut scratch).unwrap_or_default();
-        scratch.iter_mut().for_each(|x| *x = (*x - centre).abs());
-        let scale = MAD_TO_SD * median(&mut scratch).unwrap_or_default() + TINY;
-
-        let distance = |index: usize| (sample[index] - centre).abs();
-        let mut far: Vec<usize> = (0..sample.len())
-            .filter(|&i| distance(i) / scale >= self.outlier_mads)
-            .collect();
-        if far.len() > allowance {
-            far.sort_unstable_by(|&a, &b| distance(b).total_cmp(&distance(a)).then(b.cmp(&a)));
-            far.truncate(allowance);
-            far.sort_unstable();
-        }
-        far
+        let sorted = sorted(sample);
+        let kept = self.kept(&sorted);
+        let (lowest, highest) = (sorted[kept.start], sorted[kept.end - 1]);
+        // Points that equal the outermost kept ones may be dropped or kept.
+        let mut low_ties = sorted[..kept.start]
+            .iter()
+            .filter(|&&x| x == lowest)
+            .count();
+        let mut high_ties = sorted[kept.end..].iter().filter(|&&x| x == highest).count();
+        let take = |ties: &mut usize| ties.checked_sub(1).map(|left| *ties = left).is_some();
+        let is_dropped = |&index: &usize| match sample[index] {
+            x if x == lowest && take(&mut low_ties) => true,
+            x if x == highest && take(&mut high_ties) => true,
+            x => x < lowest || x > highest,
+        };
+        let mut dropped: Vec<usize> = (0..sample.len()).rev().filter(is_dropped).collect();
+        dropped.reverse();
+        dropped
     }
+
+    /// The part of a sorted, non-empty sample that stays. The farthest points are at its ends.
+    pub(super) fn kept(&self, sorted: &[f64]) -> Range<usize> {
+        let n = sorted.len();
+        let centre = sorted[(n - 1) / 2].midpoint(sorted[n / 2]);
+        let distance = |rank| nth_distance(sorted, centre, rank);
+        let scale = MAD_TO_SD * distance((n - 1) / 2).midpoint(distance(n / 2)) + TINY;
+
+        let mut kept = 0..n;
+        for _ in 0..self.allowance(n) {
+            let (below, above) = (centre - sorted[kept.start], sorted[kept.end - 1] - centre);
+            if below.max(above) / scale < self.outlier_mads {
+                break;
+            } else if below > above {
+                kept.start += 1;
+            } else {
+                kept.end -= 1;
+            }
+        }
+        kept
+    }
+}
+
+/// The distance from `centre` of the given rank. The nearest points are neighbours in sorted
+/// order, so it is the least reach of any `rank + 1` neighbours.
+fn nth_distance(sorted: &[f64], centre: f64, rank: usize) -> f64 {
+    let reaches = sorted
+        .iter()
+        .zip(&sorted[rank..])
+        .map(|(low, high)| larger(centre - low, high - centre));
+    reaches.fold(f64::INFINITY, smaller)
 }

@@ -8,7 +8,7 @@ use crate::support::{Random, analysis, assert_near, positions, series};
 
 /// The mean and population variance of a trimmed side.
 fn side(x: &[f64], settings: &Settings) -> (f64, f64) {
-    let median = |values: &[f64]| stats::median(&mut values.to_vec()).unwrap();
+    let median = |values: &[f64]| stats::median(values).unwrap();
     let centre = median(x);
     let distance = |x: f64| (x - centre).abs();
     let scale = 1.4826 * median(&x.iter().map(|&x| distance(x)).collect::<Vec<_>>()) + 1e-8;

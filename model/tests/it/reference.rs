@@ -150,7 +150,7 @@ fn robust_scores_on_steps_over_waterman_noise() {
             .filter(|segment| segment.range.len() >= 8);
         long.flat_map(|segment| {
             let logs = stats::logs(series.points[segment.range].iter().map(|point| point.value));
-            let centre = stats::median(&mut logs.clone()).unwrap();
+            let centre = stats::median(&logs).unwrap();
             logs.into_iter().map(move |x| x - centre)
         })
         .collect()

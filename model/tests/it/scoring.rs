@@ -38,9 +38,8 @@ pub fn trials(mut noise: impl FnMut(&mut Random) -> (Vec<f64>, f64)) -> Vec<Tria
 
 /// The scaled median absolute deviation.
 pub fn sigma(logs: &[f64]) -> f64 {
-    let centre = stats::median(&mut logs.to_vec()).unwrap();
-    1.4826
-        * stats::median(&mut logs.iter().map(|x| (x - centre).abs()).collect::<Vec<_>>()).unwrap()
+    let centre = stats::median(logs).unwrap();
+    1.4826 * stats::median(&logs.iter().map(|x| (x - centre).abs()).collect::<Vec<_>>()).unwrap()
 }
 
 pub struct Score {
@@ -74,7 +73,7 @@ pub fn score(trials: &[Trial], method: Method) -> Score {
     Score {
         f1: 2.0 * delays.len() as f64 / (steps_in_all + changes_in_all) as f64,
         false_rate: 1000.0 * quiet_changes as f64 / quiet_nights as f64,
-        delay: stats::median(&mut delays).unwrap(),
+        delay: stats::median(&delays).unwrap(),
     }
 }
 

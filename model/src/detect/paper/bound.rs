@@ -3,7 +3,7 @@
 //! Trimming can only drop a side's highest and lowest points. Running sums and extremes therefore
 //! give the most that |t| could be, whatever is dropped, and nearly always that is too little.
 
-use crate::stats::{TINY, Trimming};
+use crate::stats::{TINY, Trimming, larger, smaller};
 
 /// The longest window handled. The default has 30 points; longer ones are tested without bounds.
 const CAPACITY: usize = 32;
@@ -108,6 +108,7 @@ impl Side {
     }
 
     /// Each limit is reached by dropping as many points as are allowed.
+    #[inline(always)]
     fn limits(&self, count: usize, allowance: usize) -> Limits {
         let per_kept = INVERSE[count - allowance];
         // The mean and the sum of squared deviations without two points; zero stands for none.
@@ -136,13 +137,4 @@ impl Side {
             least_spread: deviations * (1.0 - INVERSE[count]),
         }
     }
-}
-
-// One instruction each, where `f64::max` and `f64::min` must also look out for NaN.
-fn larger(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
-}
-
-fn smaller(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
 }

@@ -11,9 +11,6 @@ use crate::policy::Settings;
 use noise::Noise;
 use step::Step;
 
-/// The share of its evidence that a point keeps, because noise on real machines comes in bursts.
-const BURST_DISCOUNT: f64 = 0.6;
-
 /// The t of the clipped points below which a position is not worth weighing.
 const SCREEN_T: f64 = 3.0;
 
@@ -64,12 +61,11 @@ impl Robust {
         let step = Step::fit(x, guess, &self.residuals, settings)?;
         // The Bonferroni correction, for as many tests as there are positions.
         let needed = (reach(settings) as f64 / settings.alpha).ln();
-        let evidence = BURST_DISCOUNT * step.evidence();
-        if evidence < needed || !step.holds_tonight() {
-            self.pending = (evidence >= needed / 2.0).then_some(x.len() - step.position);
+        if step.evidence(needed / 2.0)? < needed || !step.holds_tonight() {
+            self.pending = Some(x.len() - step.position);
             return None;
         }
-        let position = step.likeliest_position(BURST_DISCOUNT, settings);
+        let position = step.likeliest_position(settings);
         self.residuals
             .extend(x[..position].iter().map(|x| x - step.before));
         self.measure(&x[position..]);

@@ -38,14 +38,10 @@ impl Noise {
         for (x, centre) in levels {
             residuals.extend(x.iter().map(|x| x - centre));
         }
-        // The bits of non-negative floats sort as the floats do, and faster.
-        let mut sizes: Vec<u64> = residuals.iter().map(|r| r.abs().to_bits()).collect();
-        let size = *sizes
-            .select_nth_unstable((SCALE_QUANTILE * count as f64) as usize)
-            .1;
+        let size = stats::quantile(residuals.iter().map(|r| r.abs()), SCALE_QUANTILE);
         Self {
             residuals,
-            scale: f64::from_bits(size) / NORMAL_QUANTILE + TINY,
+            scale: size.unwrap_or_default() / NORMAL_QUANTILE + TINY,
         }
     }
 
@@ -78,5 +74,5 @@ pub(super) fn clip(residual: f64, scale: f64) -> f64 {
 }
 
 pub(super) fn median(x: &[f64]) -> f64 {
-    stats::median(&mut x.to_vec()).unwrap_or_default()
+    stats::median(x).unwrap_or_default()
 }

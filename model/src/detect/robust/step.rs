@@ -12,6 +12,9 @@ use crate::stats::MAD_TO_SD;
 /// The noise is taken to follow Student's t with this many degrees of freedom: heavy tails.
 const FREEDOM: f64 = 3.0;
 
+/// The share of its evidence that a point keeps, because noise on real machines comes in bursts.
+const BURST_DISCOUNT: f64 = 0.6;
+
 /// The most that one point says about where a step lies.
 const PLACING_CAP: f64 = 2.0;
 
@@ -39,8 +42,8 @@ pub(super) struct Step<'a> {
     pub before: f64,
     after: f64,
     noise: Noise,
-    /// Each point's evidence for the new level over the old.
-    leanings: Vec<f64>,
+    /// Each position in reach, newest first, with the log of its odds of being the step's.
+    support: Vec<(usize, f64)>,
 }
 
 impl<'a> Step<'a> {
@@ -52,66 +55,53 @@ impl<'a> Step<'a> {
         settings: &Settings,
     ) -> Option<Self> {
         let allowed = allowed(x.len(), settings)?;
-        let mut step = Self::at(x, guess, past);
+        let mut step = Self::at(x, guess, past, settings);
         for _ in 0..REFITS {
-            let (best, _) = step.support(settings).max_by(|a, b| a.1.total_cmp(&b.1))?;
+            let &(best, _) = step.support.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
             if best == step.position {
                 break;
             }
             if !allowed.contains(&best) {
                 return None;
             }
-            step = Self::at(x, best, past);
+            step = Self::at(x, best, past, settings);
         }
         Some(step)
     }
 
-    fn at(x: &'a [f64], position: usize, past: &[f64]) -> Self {
+    fn at(x: &'a [f64], position: usize, past: &[f64], settings: &Settings) -> Self {
         let (old, new) = x.split_at(position);
         let (before, after) = (noise::median(old), noise::median(new));
         let noise = Noise::new(past, &[(old, before), (new, after)]);
-        let leanings = x
-            .iter()
-            .map(|&x| leaning(x, before, after, noise.scale))
-            .collect();
+        let mut sum = 0.0;
+        let support = (1..x.len()).rev().take(reach(settings)).map(|v| {
+            sum += leaning(x[v], before, after, noise.scale).clamp(-PLACING_CAP, PLACING_CAP);
+            (v, sum)
+        });
         Self {
             x,
             position,
             before,
             after,
+            support: support.collect(),
             noise,
-            leanings,
         }
     }
 
-    /// Each position in reach, newest first, with the log of its odds of being the step's.
-    fn support(&self, settings: &Settings) -> impl Iterator<Item = (usize, f64)> {
-        (1..self.x.len())
-            .rev()
-            .take(reach(settings))
-            .scan(0.0, |sum, v| {
-                *sum += self.leanings[v].clamp(-PLACING_CAP, PLACING_CAP);
-                Some((v, *sum))
-            })
-    }
-
     /// Steps 3 and 4: the evidence of the weaker side that it is not on the other's level.
-    pub(super) fn evidence(&self) -> f64 {
-        let new = &self.x[self.position..];
+    /// None if that is less than `least`.
+    pub(super) fn evidence(&self, least: f64) -> Option<f64> {
+        let (old, new) = self.x.split_at(self.position);
         let independence = self.noise.independence();
-        // A point where noise often goes anyway says little, however far out that is.
-        let cap = |shift: f64| -self.noise.visit_rate(shift, new.len()).ln();
-        let weigh = |leaning: f64, cap: f64| (independence * leaning).clamp(-DISSENT_CAP, cap);
-        let (new_cap, old_cap) = (cap(self.after - self.before), cap(self.before - self.after));
-
-        let scale = self.new_scale();
-        let for_new = new
-            .iter()
-            .map(|&x| weigh(leaning(x, self.before, self.after, scale), new_cap));
-        let for_old = self.leanings[..self.position]
-            .iter()
-            .map(|leaning| weigh(-leaning, old_cap));
-        for_new.sum::<f64>().min(for_old.sum())
+        let side = |points: &[f64], from: f64, to: f64, scale: f64| {
+            // A point where noise often goes anyway says little, however far out that is.
+            let cap = -self.noise.visit_rate(to - from, new.len()).ln();
+            let weigh =
+                |&x: &f64| (independence * leaning(x, from, to, scale)).clamp(-DISSENT_CAP, cap);
+            Some(BURST_DISCOUNT * points.iter().map(weigh).sum::<f64>()).filter(|&sum| sum >= least)
+        };
+        let for_new = side(new, self.before, self.after, self.new_scale())?;
+        Some(for_new.min(side(old, self.after, self.before, self.noise.scale)?))
     }
 
     /// The scale on the new level. A rough spell widens it, and so is not taken for a step.
@@ -127,18 +117,20 @@ impl<'a> Step<'a> {
 
     /// Whether the newest point is nearer to the new level: what is already over is not confirmed.
     pub(super) fn holds_tonight(&self) -> bool {
-        self.leanings.last().is_some_and(|&leaning| leaning > 0.0)
+        self.support.first().is_some_and(|&(_, odds)| odds > 0.0)
     }
 
     /// Step 5: the median of the positions weighted by their odds, which errs less than the best.
-    pub(super) fn likeliest_position(&self, discount: f64, settings: &Settings) -> usize {
+    pub(super) fn likeliest_position(&self, settings: &Settings) -> usize {
         let best = self
-            .support(settings)
-            .map(|(_, support)| support)
+            .support
+            .iter()
+            .map(|&(_, support)| support)
             .fold(f64::MIN, f64::max);
         let odds = || {
-            self.support(settings)
-                .map(|(v, support)| (v, (discount * (support - best)).exp()))
+            self.support
+                .iter()
+                .map(|&(v, support)| (v, (BURST_DISCOUNT * (support - best)).exp()))
         };
         let mut rest = odds().map(|(_, odds)| odds).sum::<f64>() / 2.0;
         let middle = odds().find(|(_, odds)| {
@@ -150,7 +142,8 @@ impl<'a> Step<'a> {
     }
 }
 
-fn leaning(x: f64, before: f64, after: f64, scale: f64) -> f64 {
+/// A point's evidence for lying on the level `to` rather than on `from`.
+fn leaning(x: f64, from: f64, to: f64, scale: f64) -> f64 {
     let misfit = |level: f64| FREEDOM * scale * scale + (x - level).powi(2);
-    (FREEDOM + 1.0) / 2.0 * (misfit(before) / misfit(after)).ln()
+    (FREEDOM + 1.0) / 2.0 * (misfit(from) / misfit(to)).ln()
 }

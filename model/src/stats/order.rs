@@ -1,0 +1,69 @@
+//! Sorting and medians, which are most of the work of both methods.
+//!
+//! Floats are turned into integers of the same order first: those sort without branches.
+
+/// Up to this length, the standard library sorts faster than it selects.
+const SHORT: usize = 32;
+
+/// The median; none of nothing.
+pub fn median(values: &[f64]) -> Option<f64> {
+    let middle = values.len().checked_sub(1)? / 2;
+    let mut keys = keys(values);
+    let lower = select(&mut keys, middle);
+    let upper = match values.len() % 2 {
+        1 => lower,
+        _ => *keys[middle + 1..].iter().min()?,
+    };
+    Some(value(lower).midpoint(value(upper)))
+}
+
+/// The value that has `share` of the values below it; none of nothing.
+pub(crate) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut keys: Vec<i64> = values.map(key).collect();
+    let rank = ((share * keys.len() as f64) as usize).min(keys.len().checked_sub(1)?);
+    Some(value(select(&mut keys, rank)))
+}
+
+/// The values in ascending order.
+pub(crate) fn sorted(values: &[f64]) -> Vec<f64> {
+    let mut keys = keys(values);
+    keys.sort_unstable();
+    keys.into_iter().map(value).collect()
+}
+
+/// The key of the given rank, with the greater ones moved behind it.
+fn select(keys: &mut [i64], rank: usize) -> i64 {
+    if keys.len() <= SHORT {
+        keys.sort_unstable();
+    } else {
+        keys.select_nth_unstable(rank);
+    }
+    keys[rank]
+}
+
+fn keys(values: &[f64]) -> Vec<i64> {
+    values.iter().copied().map(key).collect()
+}
+
+fn key(value: f64) -> i64 {
+    mirror_negative(value.to_bits().cast_signed())
+}
+
+fn value(key: i64) -> f64 {
+    f64::from_bits(mirror_negative(key).cast_unsigned())
+}
+
+/// The bits of negative floats sort backwards, as they hold a sign and a size.
+fn mirror_negative(bits: i64) -> i64 {
+    bits ^ ((bits >> 63) & i64::MAX)
+}
+
+/// One instruction, where `f64::max` must also look out for NaN.
+pub(crate) fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+/// The counterpart of [`larger`].
+pub(crate) fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
