@@ -1,5 +1,7 @@
 //! Whether other machines saw an incident too: if so the code changed, if not perhaps the machine.
 
+use std::collections::HashMap;
+
 use chrono::TimeDelta;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -65,12 +67,15 @@ pub fn check(ours: &[Shift], others: &[Witness], points_to_confirm: usize) -> El
             .collect();
         (!names.is_empty()).then_some(names)
     };
-    let saw = |other: &Witness| {
-        other
-            .shifts
-            .iter()
-            .any(|theirs| ours.iter().any(|shift| shift.matches(theirs)))
+    let mut by_subject: HashMap<_, Vec<&Shift>> = HashMap::new();
+    for shift in ours {
+        by_subject.entry(shift.subject()).or_default().push(shift);
+    }
+    let is_ours = |theirs: &Shift| {
+        let alike = by_subject.get(&theirs.subject());
+        alike.is_some_and(|alike| alike.iter().any(|shift| shift.is_near(theirs)))
     };
+    let saw = |other: &Witness| other.shifts.iter().any(is_ours);
     let since = |other: &Witness| other.runs.iter().filter(|&&time| time >= onset).count();
     // A machine that starts later has no old level, and one that stopped long before has no new one.
     let ran = |other: &Witness| {
@@ -85,10 +90,12 @@ pub fn check(ours: &[Shift], others: &[Witness], points_to_confirm: usize) -> El
 }
 
 impl Shift {
-    fn matches(&self, other: &Self) -> bool {
-        (self.kind, &self.test, &self.metric) == (other.kind, &other.test, &other.metric)
-            && self.previous - other.time < SLACK
-            && other.previous - self.time < SLACK
+    fn subject(&self) -> (Kind, &str, &str) {
+        (self.kind, &self.test, &self.metric)
+    }
+
+    fn is_near(&self, other: &Self) -> bool {
+        self.previous - other.time < SLACK && other.previous - self.time < SLACK
     }
 }
 

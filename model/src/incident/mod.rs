@@ -38,7 +38,7 @@ pub struct Finding {
     pub ratio: Option<f64>,
     /// The interval of the ratio, where defined.
     pub ci: Option<Interval>,
-    /// Whether it reaches the minimum size and share for an alert.
+    /// Whether it is large enough for an alert, and no mere spike.
     pub notable: bool,
     /// The [`Incident::number`] that it belongs to; none while only suspected.
     pub incident: Option<u32>,
@@ -65,7 +65,7 @@ pub struct Incident {
     pub changes: u32,
     /// How many tests those belong to.
     pub tests: u32,
-    /// Orders incidents for a reader; larger matters more.
+    /// Orders incidents for a reader: about the percentage of each test's time, summed over tests.
     pub importance: f64,
     /// Where it most likely comes from.
     pub origin: Origin,
