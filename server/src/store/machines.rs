@@ -33,6 +33,17 @@ pub struct Machine {
     pub name: String,
 }
 
+/// How much a machine has.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, FromRow)]
+pub struct Totals {
+    /// Runs, of any branch.
+    pub runs: i64,
+    /// Series.
+    pub series: i64,
+    /// Confirmed changes.
+    pub changes: i64,
+}
+
 const MACHINES: &str = "SELECT m.id, m.project_id, p.name AS project, m.name
     FROM machines m JOIN projects p ON p.id = m.project_id";
 
@@ -70,6 +81,32 @@ impl Store {
         let mut machines: Vec<Machine> = query.all(&mut self.db.conn().await?).await?;
         machines.sort_by(|a, b| (&a.project, &a.name).cmp(&(&b.project, &b.name)));
         Ok(machines)
+    }
+
+    /// The machines that a user's choice leaves. A name that matches nothing is an error.
+    pub async fn select_machines(
+        &self,
+        project: Option<&str>,
+        machine: Option<&str>,
+    ) -> Result<Vec<Machine>, StoreError> {
+        if let Some(project) = project {
+            self.project(project).await?;
+        }
+        let mut machines = self.machines(project).await?;
+        machines.retain(|found| machine.is_none_or(|name| found.name == name));
+        match machine {
+            Some(name) if machines.is_empty() => Err(StoreError::NotFound(format!("machine `{name}`"))),
+            _ => Ok(machines),
+        }
+    }
+
+    /// How much a machine has.
+    pub async fn totals(&self, machine: MachineId) -> Result<Totals, StoreError> {
+        let query = sql("SELECT (SELECT count(*) FROM runs WHERE machine_id = m.id) AS runs,
+                 (SELECT count(*) FROM series WHERE machine_id = m.id) AS series,
+                 (SELECT count(*) FROM changes WHERE machine_id = m.id AND NOT suspected) AS changes
+             FROM machines m WHERE m.id = ?");
+        Ok(query.bind(machine).one(&mut self.db.conn().await?).await?)
     }
 
     /// The machine of that number.

@@ -38,7 +38,7 @@ pub use error::StoreError;
 pub use incidents::{IncidentFilter, IncidentOrder, IncidentRecord};
 pub(crate) use index::reindex;
 pub use ingest::{Arrival, Stored};
-pub use machines::{Machine, MachineId, Project};
+pub use machines::{Machine, MachineId, Project, Totals};
 pub use mutes::{Mute, NewMute};
 pub(crate) use nights::{ChangedTest, Night, Stretch};
 pub use paging::{Page, Paged};

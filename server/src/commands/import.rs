@@ -1,0 +1,147 @@
+//! `crevasse import`
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::Write;
+use std::path::PathBuf;
+
+use crevasse_collector::formats::ReadOptions;
+use crevasse_model::Run;
+use crevasse_model::display::{count, plural};
+use tokio::sync::mpsc;
+
+use super::{Exit, Failure, Outcome, StoreOptions};
+use crate::store::{Arrival, Store, Totals};
+use crate::{files, output};
+
+/// The project of runs that name none.
+const DEFAULT_PROJECT: &str = "default";
+
+/// About how many measurements go into one transaction, and so are held at once.
+const BATCH_MEASUREMENTS: usize = 30_000;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Files or folders, plain or compressed
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// The project [default: what the file says, else "default"]
+    #[arg(long, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    project: Option<String>,
+    /// Treat the runs as news: a server reports on them as if they had been uploaded
+    #[arg(long)]
+    notify: bool,
+    #[command(flatten)]
+    store: StoreOptions,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+/// What an import did.
+pub(crate) struct Imported {
+    /// [`Exit::Trouble`] if a file was bad or a run refused; the user has been told.
+    pub exit: Exit,
+    stored: usize,
+    known: usize,
+    refused: usize,
+    projects: BTreeSet<String>,
+}
+
+/// Runs of one project, each with its file.
+#[derive(Default)]
+struct Batch {
+    runs: Vec<Run>,
+    files: Vec<PathBuf>,
+}
+
+pub(super) async fn run(args: Args) -> Outcome {
+    let store = args.store.open_configured().await?;
+    let arrival = if args.notify { Arrival::Live } else { Arrival::History };
+    let imported = load(&store, &args.paths, &args.read, args.project.as_deref(), arrival).await?;
+
+    let location = args.store.location(store.config())?;
+    let mut lines = vec![format!("Stored {} in {location}", plural(imported.stored, "run"))];
+    for (n, what) in [(imported.known, "already there"), (imported.refused, "refused")] {
+        if n > 0 {
+            lines[0] += &format!("; {} {what}", count(n));
+        }
+    }
+    for project in &imported.projects {
+        for machine in store.machines(Some(project)).await? {
+            let Totals { runs, series, changes } = store.totals(machine.id).await?;
+            let totals = [(runs, "run"), (series, "series"), (changes, "change")];
+            let totals = totals.map(|(n, noun)| plural(n as usize, noun)).join(", ");
+            let line = format!("  {project} on {}: {totals}", machine.name);
+            lines.push(output::Format::Table.escape(&line).into_owned());
+        }
+    }
+    store.close().await;
+    output::unless_pipe_closed(output::print(|out| writeln!(out, "{}", lines.join("\n"))))?;
+    Ok(imported.exit)
+}
+
+/// Stores and analyses the runs in these files, in flat memory.
+pub(crate) async fn load(
+    store: &Store,
+    paths: &[PathBuf],
+    read: &ReadOptions,
+    project: Option<&str>,
+    arrival: Arrival,
+) -> Result<Imported, Failure> {
+    let (sender, mut batches) = mpsc::channel(1);
+    let (runs, project) = (files::stream(paths, read), project.map(str::to_owned));
+    let reader = tokio::task::spawn_blocking(move || send_batches(runs, project, &sender));
+
+    let mut imported = Imported {
+        exit: Exit::Done,
+        stored: 0,
+        known: 0,
+        refused: 0,
+        projects: BTreeSet::new(),
+    };
+    while let Some((project, batch)) = batches.recv().await {
+        let outcomes = store.add_runs(&project, batch.runs, arrival).await?;
+        for (outcome, file) in outcomes.into_iter().zip(batch.files) {
+            match outcome {
+                Ok(stored) if stored.created => imported.stored += 1,
+                Ok(_) => imported.known += 1,
+                Err(refusal) => {
+                    output::error(format_args!("{}: {refusal}", file.display()));
+                    imported.refused += 1;
+                    imported.exit = Exit::Trouble;
+                }
+            }
+        }
+        imported.projects.insert(project);
+    }
+    imported.exit = imported.exit.max(reader.await?);
+
+    let _spinner = files::spinner("Analysing");
+    store.analyse().await?;
+    Ok(imported)
+}
+
+fn send_batches(
+    mut runs: files::Runs,
+    project: Option<String>,
+    sender: &mpsc::Sender<(String, Batch)>,
+) -> Exit {
+    let mut batches: BTreeMap<String, Batch> = BTreeMap::new();
+    let send = |batches: BTreeMap<_, _>| batches.into_iter().all(|batch| sender.blocking_send(batch).is_ok());
+    let mut size = 0;
+    while let Some(run) = runs.next() {
+        // A run and each result have a cost of their own, with or without numbers.
+        size += 10 + run.results.iter().map(|result| 1 + result.measurements.len()).sum::<usize>();
+        let name = project.as_deref().or(run.project.as_deref()).unwrap_or(DEFAULT_PROJECT);
+        let batch = batches.entry(name.to_owned()).or_default();
+        batch.files.push(runs.path().map(PathBuf::from).unwrap_or_default());
+        batch.runs.push(run);
+        if size >= BATCH_MEASUREMENTS {
+            size = 0;
+            if !send(std::mem::take(&mut batches)) {
+                return Exit::Trouble;
+            }
+        }
+    }
+    send(batches);
+    runs.finish()
+}
