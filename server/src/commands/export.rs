@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use crevasse_model::display::plural;
 use futures_util::{StreamExt, stream};
 
 use super::{Exit, Outcome, StoreOptions};
@@ -52,7 +51,7 @@ pub(super) async fn run(args: Args) -> Outcome {
 
     let format = FileFormat::choose(args.format, args.output.as_deref());
     let mut writer = RunWriter::create(format, args.output.as_deref())?;
-    let _spinner = files::spinner(&format!("Exporting {}", plural(keys.len(), "run")));
+    let _spinner = files::spinner("Exporting");
     // Spawned, so that the next runs are fetched and decoded while this one is written.
     let fetch = |key| {
         let store = store.clone();
