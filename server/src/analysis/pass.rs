@@ -164,9 +164,11 @@ async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, St
     }
     let keys: Vec<RunKey> = entries.iter().map(|entry| entry.id).collect();
     // The range keeps Postgres on the index even before it has statistics, as after an import.
-    let query = sql("SELECT run_id, series_id, value FROM points WHERE run_id BETWEEN ? AND ? AND run_id IN ?")
-        .bind(keys.iter().copied().min())
-        .bind(keys.iter().copied().max());
+    let query = sql(
+        "SELECT run_id, series_id, value FROM points WHERE run_id BETWEEN ? AND ? AND run_id IN ?",
+    )
+    .bind(keys.iter().copied().min())
+    .bind(keys.iter().copied().max());
     let mut points: Vec<(RunKey, SeriesId, f64)> = query.bind(&keys[..]).all(tx).await?;
     points.sort_by_key(|&(run, series, _)| (run, series));
     let night = |entry: &&Entry| {

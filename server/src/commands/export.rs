@@ -36,7 +36,9 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> Outcome {
     let store = args.store.open_existing().await?;
-    let machines = store.select_machines(args.project.as_deref(), args.machine.as_deref()).await?;
+    let machines = store
+        .select_machines(args.project.as_deref(), args.machine.as_deref())
+        .await?;
     let machines: Vec<_> = machines.iter().map(|machine| machine.id).collect();
     let filter = RunFilter {
         since: args.since,

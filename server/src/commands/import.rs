@@ -55,19 +55,40 @@ struct Batch {
 
 pub(super) async fn run(args: Args) -> Outcome {
     let store = args.store.open_configured().await?;
-    let arrival = if args.notify { Arrival::Live } else { Arrival::History };
-    let imported = load(&store, &args.paths, &args.read, args.project.as_deref(), arrival).await?;
+    let arrival = if args.notify {
+        Arrival::Live
+    } else {
+        Arrival::History
+    };
+    let imported = load(
+        &store,
+        &args.paths,
+        &args.read,
+        args.project.as_deref(),
+        arrival,
+    )
+    .await?;
 
     let location = args.store.location(store.config())?;
-    let mut lines = vec![format!("Stored {} in {location}", plural(imported.stored, "run"))];
-    for (n, what) in [(imported.known, "already there"), (imported.refused, "refused")] {
+    let mut lines = vec![format!(
+        "Stored {} in {location}",
+        plural(imported.stored, "run")
+    )];
+    for (n, what) in [
+        (imported.known, "already there"),
+        (imported.refused, "refused"),
+    ] {
         if n > 0 {
             lines[0] += &format!("; {} {what}", count(n));
         }
     }
     for project in &imported.projects {
         for machine in store.machines(Some(project)).await? {
-            let Totals { runs, series, changes } = store.totals(machine.id).await?;
+            let Totals {
+                runs,
+                series,
+                changes,
+            } = store.totals(machine.id).await?;
             let totals = [(runs, "run"), (series, "series"), (changes, "change")];
             let totals = totals.map(|(n, noun)| plural(n as usize, noun)).join(", ");
             let line = format!("  {project} on {}: {totals}", machine.name);
@@ -126,14 +147,28 @@ fn send_batches(
     sender: &mpsc::Sender<(String, Batch)>,
 ) -> Exit {
     let mut batches: BTreeMap<String, Batch> = BTreeMap::new();
-    let send = |batches: BTreeMap<_, _>| batches.into_iter().all(|batch| sender.blocking_send(batch).is_ok());
+    let send = |batches: BTreeMap<_, _>| {
+        batches
+            .into_iter()
+            .all(|batch| sender.blocking_send(batch).is_ok())
+    };
     let mut size = 0;
     while let Some(run) = runs.next() {
         // A run and each result have a cost of their own, with or without numbers.
-        size += 10 + run.results.iter().map(|result| 1 + result.measurements.len()).sum::<usize>();
-        let name = project.as_deref().or(run.project.as_deref()).unwrap_or(DEFAULT_PROJECT);
+        size += 10
+            + run
+                .results
+                .iter()
+                .map(|result| 1 + result.measurements.len())
+                .sum::<usize>();
+        let name = project
+            .as_deref()
+            .or(run.project.as_deref())
+            .unwrap_or(DEFAULT_PROJECT);
         let batch = batches.entry(name.to_owned()).or_default();
-        batch.files.push(runs.path().map(PathBuf::from).unwrap_or_default());
+        batch
+            .files
+            .push(runs.path().map(PathBuf::from).unwrap_or_default());
         batch.runs.push(run);
         if size >= BATCH_MEASUREMENTS {
             size = 0;

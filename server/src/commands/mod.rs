@@ -7,6 +7,8 @@ mod compare;
 mod completions;
 mod convert;
 mod detection;
+mod export;
+mod import;
 mod options;
 mod rebuild;
 mod serve;
@@ -56,6 +58,10 @@ enum Command {
     Convert(convert::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
     Serve(serve::Args),
+    /// Store the runs in files as history, and analyse them
+    Import(import::Args),
+    /// Write the stored runs to a file that imports again without loss
+    Export(export::Args),
     /// Work out series, changes and incidents again from the stored runs
     Rebuild(rebuild::Args),
     /// Copy the whole database, with triage, notes and tokens, to a file
@@ -74,6 +80,8 @@ impl Command {
             Self::Compare(args) => compare::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Serve(args) => block_on(serve::run(args)),
+            Self::Import(args) => block_on(import::run(args)),
+            Self::Export(args) => block_on(export::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
             Self::Restore(args) => block_on(backup::restore(args)),

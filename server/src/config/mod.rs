@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use crevasse_collector::formats::decode_text;
 use crevasse_model::Policy;
 use serde::Deserialize;
 
@@ -175,5 +176,5 @@ fn read_text(path: &Path) -> io::Result<String> {
     if bytes.len() as u64 > MOST_BYTES {
         return Err(io::Error::other("a configuration is at most 1 MiB"));
     }
-    String::from_utf8(bytes).map_err(io::Error::other)
+    decode_text(&bytes).map_err(io::Error::other)
 }

@@ -95,17 +95,21 @@ impl Store {
         let mut machines = self.machines(project).await?;
         machines.retain(|found| machine.is_none_or(|name| found.name == name));
         match machine {
-            Some(name) if machines.is_empty() => Err(StoreError::NotFound(format!("machine `{name}`"))),
+            Some(name) if machines.is_empty() => {
+                Err(StoreError::NotFound(format!("machine `{name}`")))
+            }
             _ => Ok(machines),
         }
     }
 
     /// How much a machine has.
     pub async fn totals(&self, machine: MachineId) -> Result<Totals, StoreError> {
-        let query = sql("SELECT (SELECT count(*) FROM runs WHERE machine_id = m.id) AS runs,
+        let query = sql(
+            "SELECT (SELECT count(*) FROM runs WHERE machine_id = m.id) AS runs,
                  (SELECT count(*) FROM series WHERE machine_id = m.id) AS series,
                  (SELECT count(*) FROM changes WHERE machine_id = m.id AND NOT suspected) AS changes
-             FROM machines m WHERE m.id = ?");
+             FROM machines m WHERE m.id = ?",
+        );
         Ok(query.bind(machine).one(&mut self.db.conn().await?).await?)
     }
 

@@ -8,4 +8,5 @@ mod support;
 mod analysis;
 mod api;
 mod backup;
+mod import;
 mod store;
