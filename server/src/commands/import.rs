@@ -14,7 +14,7 @@ use crate::store::{Arrival, Store, Totals};
 use crate::{files, output};
 
 /// The project of runs that name none.
-const DEFAULT_PROJECT: &str = "default";
+pub(super) const DEFAULT_PROJECT: &str = "default";
 
 /// About how many measurements go into one transaction, and so are held at once.
 const BATCH_MEASUREMENTS: usize = 30_000;

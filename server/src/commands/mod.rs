@@ -12,6 +12,8 @@ mod import;
 mod options;
 mod rebuild;
 mod serve;
+mod token;
+mod triage;
 
 use std::error::Error;
 use std::io::{self, Write};
@@ -62,6 +64,10 @@ enum Command {
     Import(import::Args),
     /// Write the stored runs to a file that imports again without loss
     Export(export::Args),
+    /// Make, list and revoke the tokens that the server asks for
+    Token(token::Args),
+    #[command(flatten)]
+    Triage(triage::Command),
     /// Work out series, changes and incidents again from the stored runs
     Rebuild(rebuild::Args),
     /// Copy the whole database, with triage, notes and tokens, to a file
@@ -82,6 +88,8 @@ impl Command {
             Self::Serve(args) => block_on(serve::run(args)),
             Self::Import(args) => block_on(import::run(args)),
             Self::Export(args) => block_on(export::run(args)),
+            Self::Token(args) => block_on(token::run(args)),
+            Self::Triage(command) => block_on(triage::run(command)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
             Self::Restore(args) => block_on(backup::restore(args)),
