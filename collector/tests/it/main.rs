@@ -1,0 +1,13 @@
+//! The collector's integration tests.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod bisect;
+mod delivery;
+mod kills;
+mod running;
+mod slurm;
+mod sources;
+mod stand_ins;
+mod suite_files;
+mod support;
+mod sweep;
