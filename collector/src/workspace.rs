@@ -132,6 +132,7 @@ impl<'a> Workspace<'a> {
         let place = |source| Place::new(suite, source, &suite.work_dir);
         Self::with(
             suite,
+            &suite.folder,
             &suite.work_dir,
             suite.file.source.iter().map(place).collect(),
         )
@@ -139,31 +140,39 @@ impl<'a> Workspace<'a> {
 
     /// Folders of its own under `work_dir`, where even the user's checkouts are clones.
     pub(crate) fn isolated(suite: &'a Suite, work_dir: &Path, stop: &Stop) -> Result<Self> {
-        let place = |source| {
+        let mut suite_dir = suite.folder.clone();
+        let mut places = Vec::new();
+        for source in &suite.file.source {
             let mut place = Place::new(suite, source, work_dir);
             if place.origin.is_none() {
                 let checkout = Checkout {
                     folder: place.folder,
                     stop,
                 };
-                place.origin = Some(checkout.git(&["rev-parse", "--show-toplevel"])?);
+                let root = checkout.git(&["rev-parse", "--show-toplevel"])?;
                 place.inner = checkout.git(&["rev-parse", "--show-prefix"])?.into();
                 place.folder = clone_folder(work_dir, source);
+                // Else `make -C {{suite_dir}}/..` would build the user's checkout, not the commit.
+                if let Ok(within) = suite.folder.strip_prefix(&root) {
+                    suite_dir = place.folder.join(within).components().collect();
+                }
+                place.origin = Some(root);
             }
-            Ok(place)
-        };
-        Self::with(
-            suite,
-            work_dir,
-            suite.file.source.iter().map(place).collect::<Result<_>>()?,
-        )
+            places.push(place);
+        }
+        Self::with(suite, &suite_dir, work_dir, places)
     }
 
-    fn with(suite: &'a Suite, work_dir: &Path, places: Vec<Place<'a>>) -> Result<Self> {
+    fn with(
+        suite: &'a Suite,
+        suite_dir: &Path,
+        work_dir: &Path,
+        places: Vec<Place<'a>>,
+    ) -> Result<Self> {
         // Asked before any build, which may replace the running executable.
         let program = std::env::current_exe().at("find", Path::new("the running executable"))?;
         let mut folders = Scope::default();
-        folders.set("suite_dir", suite.folder.display());
+        folders.set("suite_dir", suite_dir.display());
         folders.set("work_dir", work_dir.display());
         folders.set("bin_dir", program.parent().unwrap_or(&program).display());
         for place in &places {

@@ -195,9 +195,11 @@ pub(crate) fn capture(
         .join("\n")
         .trim()
         .to_owned();
+    // Not only `Exited`: qstat's exit code for an unknown job, 153, looks like a signal.
+    let by_itself = matches!(ending, Ending::Exited(_) | Ending::Signalled(_));
     match ending.check(String::new) {
         Ok(()) => Ok(stdout),
-        Err(failure) if failure.kind == FailureKind::Error && !said.is_empty() => Err(said),
+        Err(_) if by_itself && !said.is_empty() => Err(said),
         Err(failure) => Err(format!("{program}: {}", failure.message)),
     }
 }

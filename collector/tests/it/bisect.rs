@@ -99,6 +99,23 @@ fn finds_an_improvement_on_a_merged_branch() {
 }
 
 #[test]
+fn a_suite_kept_in_the_checkout_builds_the_clones() {
+    let site = Site::empty();
+    let code = Repository::new(&site, "code");
+    let suite = r#"
+        source = [{ name = "code", path = ".." }]
+        build = [{ name = "make", command = "cp ../cost built", directory = "{{suite_dir}}" }]
+        test = [{ name = "t", command = "echo Metric: solve = $(cat ci/built) s" }]
+    "#;
+    code.commit("suite", &[("ci/suite.toml", suite)]);
+    let commits = history(&code, &[1, 2, 2]);
+    bisect(&site, &commits[0], &["--suite=code/ci/suite.toml"])
+        .exits(0)
+        .prints(&format!("came with {}", commits[1]));
+    assert_eq!(code.git(&["status", "--porcelain"]), "");
+}
+
+#[test]
 fn measures_real_time_by_default() {
     let site = Site::new(
         "source = [{ name = 'code', url = 'code' }]\ntest = [{ name = 't', command = 'sleep $(cat pause)' }]",
