@@ -3,6 +3,7 @@
 //! Everything here turns values into text or pictures: no SQL, no HTTP, no clock.
 
 mod assets;
+pub mod email;
 mod links;
 pub mod pages;
 pub mod plot;

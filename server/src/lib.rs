@@ -7,6 +7,7 @@ pub mod config;
 mod db;
 mod files;
 pub mod http;
+pub mod notify;
 mod output;
 mod pages;
 pub mod store;

@@ -10,7 +10,7 @@ mod rules;
 mod run;
 mod series;
 mod site;
-mod words;
+pub(crate) mod words;
 
 use askama::Template;
 

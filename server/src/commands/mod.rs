@@ -9,6 +9,7 @@ mod convert;
 mod detection;
 mod export;
 mod import;
+mod mail;
 mod options;
 mod rebuild;
 mod serve;
@@ -68,6 +69,8 @@ enum Command {
     Token(token::Args),
     #[command(flatten)]
     Triage(triage::Command),
+    /// Check the mail set-up, and list or retry messages
+    Mail(mail::Args),
     /// Work out series, changes and incidents again from the stored runs
     Rebuild(rebuild::Args),
     /// Copy the whole database, with triage, notes and tokens, to a file
@@ -90,6 +93,7 @@ impl Command {
             Self::Export(args) => block_on(export::run(args)),
             Self::Token(args) => block_on(token::run(args)),
             Self::Triage(command) => block_on(triage::run(command)),
+            Self::Mail(args) => block_on(mail::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
             Self::Restore(args) => block_on(backup::restore(args)),

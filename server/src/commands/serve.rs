@@ -10,7 +10,7 @@ use tracing_subscriber::EnvFilter;
 use super::{Exit, Failure, Outcome, StoreOptions};
 use crate::http;
 
-const DEFAULT_ADDRESS: &str = "127.0.0.1:8080";
+pub(super) const DEFAULT_ADDRESS: &str = "127.0.0.1:8080";
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -1,6 +1,7 @@
 //! `crevasse.toml`, the configuration of a server.
 
 mod comparison;
+mod notify;
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
@@ -11,6 +12,7 @@ use crevasse_model::Policy;
 use serde::Deserialize;
 
 pub use comparison::Comparison;
+pub use notify::{Expect, Mail, Recipient, Security, Webhook, WebhookFormat, When};
 
 const FILE_NAME: &str = "crevasse.toml";
 /// No configuration comes near this; a larger file was named by mistake.
@@ -35,6 +37,17 @@ pub struct Config {
     /// The paired comparisons to track.
     #[serde(rename = "comparison")]
     pub comparisons: Vec<Comparison>,
+    /// How email is sent; left out, messages are kept.
+    pub mail: Option<Mail>,
+    /// Who hears of what, beside those that `mail` names.
+    #[serde(rename = "recipient")]
+    pub recipients: Vec<Recipient>,
+    /// Where else reports go.
+    #[serde(rename = "webhook")]
+    pub webhooks: Vec<Webhook>,
+    /// How often runs are expected.
+    #[serde(rename = "expect")]
+    pub expected: Vec<Expect>,
     /// The file that this was read from.
     #[serde(skip)]
     pub source: Option<PathBuf>,
@@ -164,6 +177,7 @@ impl Config {
                 ));
             }
         }
+        notify::validate(self)?;
         comparison::validate(&self.comparisons)
     }
 }

@@ -26,6 +26,7 @@ use tokio_util::sync::CancellationToken;
 pub(crate) use error::Error;
 pub(crate) use viewer::Viewer;
 
+use crate::notify::{Notifier, SetupError};
 use crate::store::{Store, StoreError};
 use crate::worker::{self, Waker};
 use metrics::Metrics;
@@ -37,6 +38,9 @@ pub enum ServeError {
     /// The listener is unusable.
     #[error("cannot tell which address the server listens on: {0}")]
     Listener(#[from] io::Error),
+    /// Mail or a webhook cannot be used.
+    #[error(transparent)]
+    Notify(#[from] SetupError),
     /// The database failed.
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -88,6 +92,7 @@ pub async fn serve(
     stop: CancellationToken,
 ) -> Result<(), ServeError> {
     let app = App::new(store.clone(), listener.local_addr()?);
+    let notifier = Notifier::new(store.clone(), app.url())?;
     if store.adopt_settings().await? {
         tracing::info!("new detection settings are in force; stored histories are analysed anew");
     }
@@ -97,10 +102,11 @@ pub async fn serve(
         "serving"
     );
     let reports = Waker::default();
+    let reporting = tokio::spawn(notifier.run(reports.clone(), stop.clone()));
     let analysis = worker::analyse(store, app.analysis.clone(), reports, stop.clone());
     let requests = connection::accept(listener, front::wrap(routes(&app), app), &stop);
-    let (analysed, ()) = tokio::join!(tokio::spawn(analysis), requests);
-    analysed.map_err(StoreError::from)?;
+    let (analysed, reported, ()) = tokio::join!(tokio::spawn(analysis), reporting, requests);
+    analysed.and(reported).map_err(StoreError::from)?;
     tracing::info!("stopped");
     Ok(())
 }

@@ -5,6 +5,7 @@ mod downloads;
 mod errors;
 mod forms;
 mod load;
+mod reports;
 mod routes;
 pub(crate) mod site;
 mod visit;
@@ -32,6 +33,9 @@ pub(crate) fn router(app: App) -> Router<App> {
         .route("/runs/{id}", get(routes::run).post(forms::exclusion))
         .route("/compare", get(routes::compare))
         .route("/compare/{baseline}/{contender}", get(routes::comparison))
+        .route("/reports", get(reports::list))
+        .route("/reports/{id}", get(reports::report))
+        .route("/messages/{id}", get(reports::message))
         .route("/rules", get(routes::rules))
         .route("/rules/mutes", post(forms::mute))
         .route("/rules/aliases", post(forms::alias))

@@ -50,7 +50,7 @@ pub(super) fn date(field: &str, text: &str) -> Result<Option<NaiveDate>, Error> 
 }
 
 impl Parameters {
-    fn page(&self) -> Result<u32, Error> {
+    pub(super) fn page(&self) -> Result<u32, Error> {
         Ok(optional("page", &self.page, "a page number")?
             .unwrap_or(1)
             .max(1))

@@ -8,5 +8,7 @@ mod support;
 mod analysis;
 mod api;
 mod backup;
+mod faults;
 mod import;
+mod notify;
 mod store;

@@ -7,6 +7,7 @@ mod extract;
 mod incidents;
 mod lists;
 mod projects;
+mod reports;
 mod runs;
 mod series;
 mod service;
@@ -42,6 +43,7 @@ fn described() -> Routes {
         .merge(changes::routes())
         .merge(incidents::routes())
         .merge(comparisons::routes())
+        .merge(reports::routes())
         .merge(triage::routes())
         .merge(tokens::routes())
 }

@@ -156,6 +156,10 @@ impl Site {
                 }
             }
             Subject::Run(key) => {
+                if loader.store.run(key).await?.main {
+                    let report = crate::notify::report(&loader.store, key).await?;
+                    folder.write(&report.url(links), report.page(&loader.shell)?)?;
+                }
                 let mut page = loader.run(key, "").await?;
                 for number in 1..=page.pages() {
                     page.page = number;

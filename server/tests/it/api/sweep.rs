@@ -57,6 +57,8 @@ impl Vault {
                 vec![Measurement::new("T", "s", 1.0)],
             ));
         }
+        // A failure is news, so there is a message too.
+        runs[0].results[1].passed = false;
         assert_eq!(server.upload(&admin, &runs.remove(0)).await.status(), 201);
         server.import("vault", runs).await;
         for list in ["mutes", "aliases", "annotations"] {

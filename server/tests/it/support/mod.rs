@@ -4,11 +4,13 @@ mod database;
 mod reading;
 mod runs;
 mod server;
+mod smtp;
 
 pub use database::TestDb;
 pub use reading::{all_changes, all_incidents, machine_ids, values_of};
 pub use runs::{day, history, night, noise};
 pub use server::{Client, Process, Server, eventually};
+pub use smtp::{Smtp, reserve_port};
 
 /// Runs each `async fn name(db: TestDb)` on SQLite and on Postgres.
 macro_rules! on_both {

@@ -1,0 +1,232 @@
+//! A report in words, cut to a length, for any form to lay out.
+
+use crevasse_model::display;
+
+use super::entry::{Entry, Shade, Wording};
+use super::{Report, Shortlist, TestState, TestSummary, Tone, clip, name};
+use crate::Links;
+use crate::pages::words;
+
+/// Tests are one line each, so a list of them may be this many times as long as another.
+const TESTS_PER_ENTRY: usize = 6;
+
+pub(super) struct Digest {
+    pub shade: Shade,
+    /// The project, machine and date.
+    pub heading: String,
+    pub verdict: String,
+    /// The tests and revisions of the run.
+    pub summary: String,
+    pub notes: Vec<String>,
+    pub sections: Vec<Part>,
+    pub tests: Vec<TestLine>,
+    pub more_tests: usize,
+    /// Where all of it can be read.
+    pub url: String,
+    pub run_url: Option<String>,
+}
+
+pub(super) struct Part {
+    pub title: &'static str,
+    /// What to make of it; may be empty.
+    pub hint: &'static str,
+    /// Whether it is a reason to write.
+    pub is_news: bool,
+    pub entries: Vec<Entry>,
+    /// How many entries are left out.
+    pub more: usize,
+}
+
+pub(super) struct TestLine {
+    pub name: String,
+    pub shade: Shade,
+    pub result: String,
+    /// Pass, warn and fail; empty where the test gave no points.
+    pub counts: [(Shade, String); 3],
+}
+
+impl From<Tone> for Shade {
+    fn from(tone: Tone) -> Self {
+        match tone {
+            Tone::Quiet => Self::Plain,
+            Tone::News => Self::Better,
+            Tone::Problem => Self::Worse,
+        }
+    }
+}
+
+impl Digest {
+    /// Words a report with at most `most` items in any list.
+    pub fn new(report: &Report, links: &Links, most: usize) -> Self {
+        let wording = Wording {
+            links,
+            machine: &report.machine,
+            confidence: report.confidence,
+            most,
+        };
+        let changed = |comparison: &super::ComparisonSummary| comparison.change.is_some();
+        let mut sections = vec![
+            part("New regressions", &report.regressions, most, |i| {
+                wording.incident(i)
+            }),
+            failures(report, links, most),
+            part("Recovered", &report.recovered, most, |i| {
+                wording.recovered(i)
+            }),
+            part("Improvements", &report.improvements, most, |i| {
+                wording.incident(i)
+            }),
+            Part {
+                is_news: report.comparisons.items.iter().any(changed),
+                ..part("Comparisons", &report.comparisons, most, |c| {
+                    wording.comparison(c)
+                })
+            },
+            Part {
+                hint: "Not confirmed: the next runs will tell.",
+                is_news: false,
+                ..part("Suspected", &report.suspected, most, |c| {
+                    wording.suspected(c)
+                })
+            },
+            Part {
+                hint: "Told before, and neither recovered nor settled.",
+                is_news: false,
+                ..part("Still open", &report.still_open, most, |i| {
+                    wording.mention(i)
+                })
+            },
+        ];
+        sections.retain(|part| !part.entries.is_empty() || part.more > 0);
+        let tests = report.tests.items.iter();
+        let tests: Vec<_> = tests
+            .take(most.saturating_mul(TESTS_PER_ENTRY))
+            .map(test_line)
+            .collect();
+        Self {
+            shade: report.tone.into(),
+            heading: format!(
+                "{} · {} · {}",
+                name(&report.project),
+                report.place(),
+                words::day(report.date)
+            ),
+            verdict: sentence(&report.verdict),
+            summary: summary(report),
+            notes: report.notes.iter().map(|note| clip(note, 400)).collect(),
+            sections,
+            more_tests: report.tests.total - tests.len(),
+            tests,
+            url: report.url(links),
+            run_url: report.run.as_ref().map(|run| links.run(run.key)),
+        }
+    }
+}
+
+impl Report {
+    /// Its page, or with no run that of its project.
+    pub fn url(&self, links: &Links) -> String {
+        match &self.run {
+            Some(run) => links.page(&format!("reports/{}", run.key)),
+            None => links.overview(),
+        }
+    }
+}
+
+/// Text with a capital first letter.
+pub(super) fn sentence(text: &str) -> String {
+    let mut chars = text.chars();
+    let first = chars.next().into_iter().flat_map(char::to_uppercase);
+    first.chain(chars).collect()
+}
+
+fn part<T>(
+    title: &'static str,
+    list: &Shortlist<T>,
+    most: usize,
+    word: impl Fn(&T) -> Entry,
+) -> Part {
+    let entries: Vec<Entry> = list.items.iter().take(most).map(word).collect();
+    Part {
+        title,
+        hint: "",
+        is_news: true,
+        more: list.total - entries.len(),
+        entries,
+    }
+}
+
+fn failures(report: &Report, links: &Links, most: usize) -> Part {
+    let broken = report
+        .tests
+        .items
+        .iter()
+        .filter(|test| test.state <= TestState::Vanished);
+    let list = Shortlist {
+        items: broken.collect(),
+        total: report.test_counts.failed + report.test_counts.vanished,
+    };
+    let url = report.run.as_ref().map(|run| links.run(run.key));
+    part("Newly failed or vanished tests", &list, most, |test| {
+        let (size, place) = match test.state {
+            TestState::Vanished => ("Gone", "The run before had it"),
+            _ => ("Failed", test.failure.as_deref().unwrap_or_default()),
+        };
+        Entry {
+            shade: Shade::Worse,
+            size: size.into(),
+            title: name(&test.test),
+            url: url.clone().unwrap_or_default(),
+            place: name(place),
+            facts: Vec::new(),
+            plot: None,
+        }
+    })
+}
+
+fn summary(report: &Report) -> String {
+    let Some(run) = &report.run else {
+        return String::new();
+    };
+    let counts = &report.test_counts;
+    let total = counts.passed + counts.failed + counts.still_failing + counts.muted;
+    let passed = format!(
+        "{} of {} passed",
+        display::count(counts.passed),
+        display::plural(total, "test")
+    );
+    let revisions = clip(&words::revisions(&run.revisions, ", "), 240);
+    let parts = [
+        (total > 0).then_some(passed),
+        (!revisions.is_empty()).then_some(revisions),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join(" · ")
+}
+
+fn test_line(test: &TestSummary) -> TestLine {
+    let (shade, result) = match test.state {
+        TestState::Failed => (Shade::Worse, "failed"),
+        TestState::Vanished => (Shade::Worse, "vanished"),
+        TestState::StillFailing => (Shade::Warn, "still failing"),
+        TestState::Muted => (Shade::Plain, "failed, muted"),
+        TestState::Fixed => (Shade::Better, "passes again"),
+        TestState::New => (Shade::Better, "new"),
+        TestState::Passed => (Shade::Plain, "passed"),
+    };
+    let measured = test.pass + test.warn + test.fail > 0;
+    let cell = |count: usize, shade: Shade| match count {
+        _ if !measured => (Shade::Plain, String::new()),
+        0 => (Shade::Plain, "0".into()),
+        _ => (shade, display::count(count)),
+    };
+    TestLine {
+        name: name(&test.test),
+        shade,
+        result: result.into(),
+        counts: [
+            cell(test.pass, Shade::Plain),
+            cell(test.warn, Shade::Warn),
+            cell(test.fail, Shade::Worse),
+        ],
+    }
+}

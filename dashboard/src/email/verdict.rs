@@ -1,0 +1,129 @@
+//! A report in one line.
+
+use crevasse_model::display::{self, plural};
+
+use super::{ChangeSummary, IncidentSummary, Report, ReportKind, Shortlist, TestState, clip};
+
+/// The most characters of a name in a subject.
+const SHORT: usize = 44;
+
+impl Report {
+    /// The subject of its email.
+    pub fn subject(&self) -> String {
+        let project = clip(&self.project, SHORT);
+        format!(
+            "[{project}] {}: {} ({})",
+            self.place(),
+            self.verdict,
+            self.date
+        )
+    }
+
+    /// Words the verdict from the other fields, the worst first.
+    pub fn judge(&self) -> String {
+        let counts = &self.test_counts;
+        let mut parts: Vec<String> = Vec::new();
+        parts.extend(incidents(&self.regressions, "regression", true));
+        match self.kind {
+            ReportKind::Run => {}
+            ReportKind::EmptyRun => parts.push("the run has no results".into()),
+            ReportKind::MissedRun => parts.push("the expected run did not arrive".into()),
+            ReportKind::Test => parts.push("test message".into()),
+        }
+        parts.extend(self.tests_in(TestState::Failed, counts.failed, "failed"));
+        parts.extend(self.tests_in(TestState::Vanished, counts.vanished, "vanished"));
+        parts.extend(self.speedups());
+        if self.recovered.total > 0 {
+            parts.push(format!(
+                "{} recovered",
+                plural(self.recovered.total, "regression")
+            ));
+        }
+        parts.extend(incidents(
+            &self.improvements,
+            "improvement",
+            parts.is_empty(),
+        ));
+        if !parts.is_empty() {
+            return parts.join("; ");
+        }
+
+        if counts.still_failing > 0 {
+            parts.push(format!(
+                "{} still failing",
+                plural(counts.still_failing, "test")
+            ));
+        }
+        if self.run.as_ref().is_some_and(|run| run.disturbed) {
+            parts.push("disturbed night".into());
+        } else if self.suspected.total > 0 {
+            parts.push(format!(
+                "{} suspected",
+                plural(self.suspected.total, "change")
+            ));
+        }
+        if parts.is_empty() {
+            parts.push(format!("{} passed", plural(counts.passed, "test")));
+        }
+        format!("no news; {}", parts.join("; "))
+    }
+
+    /// The machine, with the suite if there is one.
+    pub(super) fn place(&self) -> String {
+        let machine = clip(&self.machine, SHORT);
+        match &self.suite {
+            Some(suite) => format!("{machine}/{}", clip(suite, SHORT)),
+            None => machine,
+        }
+    }
+
+    fn tests_in(&self, state: TestState, count: usize, verb: &str) -> Option<String> {
+        match (
+            count,
+            self.tests.items.iter().find(|test| test.state == state),
+        ) {
+            (0, _) => None,
+            (1, Some(only)) => Some(format!("test {} {verb}", clip(&only.test, SHORT))),
+            _ => Some(format!("{} {verb}", plural(count, "test"))),
+        }
+    }
+
+    fn speedups(&self) -> Option<String> {
+        let changed = self.comparisons.items.iter();
+        let changed: Vec<_> = changed
+            .filter_map(|comparison| Some((&comparison.name, comparison.change.as_ref()?)))
+            .collect();
+        match changed[..] {
+            [] => None,
+            [(name, change)] => Some(format!(
+                "speedup of {} {} from {} to {}",
+                clip(name, SHORT),
+                if change.after < change.before {
+                    "fell"
+                } else {
+                    "rose"
+                },
+                display::ratio(change.before),
+                display::ratio(change.after),
+            )),
+            _ => Some(format!("{} changed", plural(changed.len(), "speedup"))),
+        }
+    }
+}
+
+fn incidents(list: &Shortlist<IncidentSummary>, noun: &str, lead: bool) -> Option<String> {
+    let first = list.items.first()?;
+    let what = || {
+        let ChangeSummary { test, metric, .. } = &first.origin;
+        let place = match first.tests {
+            ..=1 => clip(test, SHORT),
+            tests => plural(tests, "test"),
+        };
+        format!("{} {} in {place}", clip(metric, SHORT), first.origin.size())
+    };
+    Some(match (list.total, lead) {
+        (total, false) => plural(total, noun),
+        (1, true) => format!("{noun}, {}", what()),
+        (total, true) => format!("{}, led by {}", plural(total, noun), what()),
+    })
+}

@@ -1,0 +1,197 @@
+//! `crevasse mail`
+
+use std::io::Write;
+
+use crevasse_model::display::plural;
+use lettre::message::Mailbox;
+
+use super::{Exit, Failure, Outcome, StoreOptions};
+use crate::config::Config;
+use crate::notify::Couriers;
+use crate::output::{self, Format, Table};
+use crate::store::{MachineId, Message, MessageState, Page, Store};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(subcommand)]
+    action: Action,
+    #[command(flatten)]
+    store: StoreOptions,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Send a test message now, and say what each mail server and webhook answered
+    Test {
+        /// Only to these [default: every address and webhook of the configuration]
+        #[arg(value_name = "ADDRESS")]
+        to: Vec<Mailbox>,
+    },
+    /// List messages, newest first
+    List {
+        /// Only this project's
+        #[arg(long)]
+        project: Option<String>,
+        /// Only those in this state
+        #[arg(long)]
+        state: Option<MessageState>,
+        /// The most to list
+        #[arg(long, default_value_t = 50)]
+        limit: u32,
+        /// How to print them
+        #[arg(long, default_value = "table")]
+        format: Format,
+    },
+    /// Try unsent messages again now
+    Retry {
+        /// Their numbers, from `mail list` [default: all that are queued or failed]
+        #[arg(value_name = "ID")]
+        ids: Vec<i64>,
+    },
+}
+
+pub(super) async fn run(args: Args) -> Outcome {
+    match args.action {
+        Action::Test { to } => test(&args.store.config()?, &to).await,
+        Action::List {
+            project,
+            state,
+            limit,
+            format,
+        } => {
+            let store = args.store.open().await?;
+            let machines = machines(&store, project.as_deref()).await?;
+            let messages = store.messages(&machines, state, Page::first(limit)).await?;
+            print(&messages.items, format)?;
+            Ok(Exit::Done)
+        }
+        Action::Retry { ids } => {
+            let store = args.store.open().await?;
+            let outcome = retry(&store, ids).await;
+            store.close().await;
+            outcome
+        }
+    }
+}
+
+async fn test(config: &Config, to: &[Mailbox]) -> Outcome {
+    let outcomes = couriers(config)?.test(config, to).await?;
+    if outcomes.is_empty() {
+        let file = config.source.as_deref().unwrap_or("crevasse.toml".as_ref());
+        return Err(format!(
+            "no mail is set up; put this in {}:\n\n\
+             [mail]\nhost = \"smtp.example.org\"   # or sendmail = \"/usr/sbin/sendmail\"\n\
+             from = \"crevasse@example.org\"\nto = \"team@example.org\"",
+            file.display()
+        )
+        .into());
+    }
+    if config.url.is_none() {
+        output::warn("`url` is not set, so links in messages work only on the server's machine");
+    }
+    let mut exit = Exit::Done;
+    for (recipient, outcome) in outcomes {
+        match outcome {
+            Ok(()) => output::print(|out| writeln!(out, "Sent to {recipient}"))?,
+            Err(error) => {
+                output::error(format!("not sent to {recipient}: {error}"));
+                exit = Exit::Trouble;
+            }
+        }
+    }
+    Ok(exit)
+}
+
+async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
+    let couriers = couriers(store.config())?;
+    if ids.is_empty() {
+        let machines = machines(store, None).await?;
+        for state in [MessageState::Queued, MessageState::Failed] {
+            let unsent = store
+                .messages(&machines, Some(state), Page::ALL)
+                .await?
+                .items;
+            ids.extend(unsent.iter().rev().map(|message| message.id));
+        }
+    }
+    for &id in &ids {
+        let message = store.message(id).await?;
+        match couriers.can_send(&message) {
+            true => store.requeue(id).await?,
+            false if message.recipient.is_none() => {
+                output::warn(format!("message {id} is for nobody"))
+            }
+            false => output::warn(format!("the configuration has no way to send message {id}")),
+        }
+    }
+    couriers.deliver_due(store).await?;
+
+    let mut messages = Vec::new();
+    for id in ids {
+        messages.push(store.message(id).await?);
+    }
+    print(&messages, Format::Table)?;
+    match messages
+        .iter()
+        .filter(|message| message.state != MessageState::Sent)
+        .count()
+    {
+        0 => Ok(Exit::Done),
+        unsent => Err(format!("{} not sent", plural(unsent, "message")).into()),
+    }
+}
+
+fn couriers(config: &Config) -> Result<Couriers, Failure> {
+    let address = config
+        .listen
+        .as_deref()
+        .unwrap_or(super::serve::DEFAULT_ADDRESS);
+    let url = config
+        .url
+        .clone()
+        .unwrap_or_else(|| format!("http://{address}"));
+    Ok(Couriers::new(config, &url)?)
+}
+
+async fn machines(store: &Store, project: Option<&str>) -> Result<Vec<MachineId>, Failure> {
+    if let Some(name) = project {
+        store.project(name).await?;
+    }
+    let machines = store.machines(project).await?;
+    Ok(machines.iter().map(|machine| machine.id).collect())
+}
+
+fn print(messages: &[Message], format: Format) -> std::io::Result<()> {
+    match format {
+        Format::Json => return output::print_json(&messages),
+        Format::Table if messages.is_empty() => {
+            return output::print(|out| writeln!(out, "No messages."));
+        }
+        _ => {}
+    }
+    let mut table = Table::new([
+        "id",
+        "queued",
+        "state",
+        "channel",
+        "recipient",
+        "subject",
+        "error",
+    ]);
+    for message in messages {
+        table.row([
+            message.id.into(),
+            message
+                .queued
+                .format("%Y-%m-%dT%H:%M:%SZ")
+                .to_string()
+                .into(),
+            message.state.as_str().into(),
+            message.channel.as_str().into(),
+            message.recipient.clone().into(),
+            message.subject.clone().into(),
+            message.error.clone().into(),
+        ]);
+    }
+    table.print(format)
+}

@@ -1,0 +1,159 @@
+//! How each test went, beside how it went in the earlier runs of the same suite.
+
+use std::collections::{HashMap, HashSet};
+
+use crevasse_dashboard::email::{ReportKind, Shortlist, TestCounts, TestState, TestSummary, Tone};
+use crevasse_model::RunKey;
+
+use super::{Composer, is_muted};
+use crate::store::{StoreError, TestOutcome};
+
+/// How many earlier runs are searched for a test.
+const RECENT_RUNS: u32 = 7;
+/// The most tests in a report.
+const MOST_TESTS: usize = 500;
+
+/// The tests of one run, and whether each passed.
+type Passed<'a> = HashMap<&'a str, bool>;
+
+impl Composer<'_> {
+    pub(super) async fn outcomes(&mut self) -> Result<(), StoreError> {
+        let late = self.run.live && self.store.is_overtaken(self.run).await?;
+        if late {
+            self.note("This run arrived after a later one, which says how its tests stand now.");
+        }
+        let counts = !late && self.run.excluded.is_none();
+        if self.run.passed + self.run.failed == 0 {
+            return self.empty(counts).await;
+        }
+
+        let earlier = self
+            .store
+            .earlier_runs(self.run, false, RECENT_RUNS)
+            .await?;
+        let keys: Vec<RunKey> = [self.run.key]
+            .into_iter()
+            .chain(earlier.iter().map(|run| run.id))
+            .collect();
+        let outcomes = self.store.outcomes(&keys).await?;
+        let of_run = |key: RunKey| outcomes.iter().filter(move |outcome| outcome.run == key);
+        let runs: Vec<Passed> = keys
+            .iter()
+            .map(|&key| {
+                of_run(key)
+                    .map(|outcome| (&*outcome.test, outcome.passed))
+                    .collect()
+            })
+            .collect();
+        let (now, before) = (&runs[0], &runs[1..]);
+        let series = self.store.series_counts(self.run.key).await?;
+
+        let mut tests: Vec<TestSummary> = of_run(self.run.key)
+            .map(|outcome| self.summary(outcome, before, &series))
+            .collect();
+        let gone = vanished(now, before)
+            .into_iter()
+            .filter(|test| !self.is_test_muted(test));
+        tests.extend(gone.map(|test| TestSummary {
+            test: test.to_owned(),
+            state: TestState::Vanished,
+            failure: None,
+            pass: 0,
+            warn: 0,
+            fail: 0,
+        }));
+        tests.sort_by(|a, b| attention(a).cmp(&attention(b)));
+
+        let broken = tests
+            .iter()
+            .filter(|test| counts && test.state <= TestState::Vanished);
+        self.draft
+            .news
+            .extend(broken.map(|test| (Tone::Problem, Some(test.test.clone()))));
+        self.draft.report.test_counts = TestCounts::of(&tests);
+        self.draft.report.tests = Shortlist::of(tests, MOST_TESTS);
+        Ok(())
+    }
+
+    /// A lost night is news once, however many follow it.
+    async fn empty(&mut self, counts: bool) -> Result<(), StoreError> {
+        self.draft.report.kind = ReportKind::EmptyRun;
+        let previous = self.store.earlier_runs(self.run, true, 1).await?.pop();
+        if previous.is_some_and(|run| run.live && run.tests == 0) {
+            self.note("The run before had no results either.");
+        } else if counts && !self.is_test_muted("") {
+            self.draft.news.push((Tone::Problem, None));
+            self.note(
+                "No test ran or left a result. Look at the log of the job, and of its build.",
+            );
+        }
+        Ok(())
+    }
+
+    fn summary(
+        &self,
+        outcome: &TestOutcome,
+        before: &[Passed],
+        series: &HashMap<String, i64>,
+    ) -> TestSummary {
+        let test = &outcome.test;
+        let last = before.iter().find_map(|run| run.get(&**test).copied());
+        let state = match (outcome.passed, last) {
+            (false, _) if self.is_test_muted(test) => TestState::Muted,
+            (false, Some(false)) => TestState::StillFailing,
+            (false, _) => TestState::Failed,
+            (true, Some(false)) => TestState::Fixed,
+            (true, None) if !before.is_empty() => TestState::New,
+            (true, _) => TestState::Passed,
+        };
+        let measured = series.get(test).map_or(0, |&count| count as usize);
+        let fail = self
+            .regressed
+            .get(test)
+            .map_or(0, |&count| count.min(measured));
+        let warn = self
+            .warned
+            .get(test)
+            .map_or(0, |&count| count.min(measured - fail));
+        TestSummary {
+            test: test.clone(),
+            state,
+            failure: outcome.failure.clone(),
+            pass: measured - fail - warn,
+            warn,
+            fail,
+        }
+    }
+
+    fn is_test_muted(&self, test: &str) -> bool {
+        is_muted(&self.mutes, &self.machine.name, test, self.day())
+    }
+}
+
+/// The tests that the last like run had and this one lacks.
+///
+/// Jobs that name no suite may take turns on one machine, so a like run is one that shares a
+/// test. Where none does and the earlier runs all agree, every test was replaced.
+fn vanished<'a>(now: &Passed<'a>, before: &[Passed<'a>]) -> HashSet<&'a str> {
+    let shares = |a: &Passed, b: &Passed| a.keys().any(|test| b.contains_key(test));
+    let steady = || {
+        before
+            .first()
+            .filter(|last| before.len() > 2 && before.iter().all(|run| shares(run, last)))
+    };
+    let like = before.iter().find(|run| shares(run, now)).or_else(steady);
+    let tests = like.into_iter().flat_map(|run| run.keys().copied());
+    tests.filter(|test| !now.contains_key(test)).collect()
+}
+
+/// Sorts the tests that need a look to the front.
+fn attention(test: &TestSummary) -> impl Ord {
+    let broken = test.state.min(TestState::StillFailing);
+    (
+        broken,
+        test.fail == 0,
+        test.state,
+        test.warn == 0,
+        &test.test,
+    )
+}

@@ -1,0 +1,255 @@
+//! Taking messages from the outbox to a mail server or a webhook.
+
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use crevasse_dashboard::Links;
+use crevasse_dashboard::email::{Report, ReportKind};
+use tokio_util::sync::CancellationToken;
+
+use super::audience::{distinct, message_id};
+use super::error::{SendError, SetupError};
+use super::mail::Mailer;
+use super::webhook::Hook;
+use crate::config::Config;
+use crate::store::{Channel, Message, Store, StoreError};
+use crate::worker::Waker;
+
+/// How long a message waits for a sender that died. One that lives renews its claim.
+const LEASE: Duration = Duration::from_secs(15);
+const RENEWAL: Duration = Duration::from_secs(3);
+/// The longest that one attempt may take.
+const PATIENCE: Duration = Duration::from_secs(60);
+/// The shortest and the longest wait before another attempt.
+const WAITS: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(600));
+/// How often the outcome of an attempt is offered to a database that does not answer.
+const RECORD_TRIES: u32 = 10;
+
+/// What names one message to its receiver.
+pub(super) struct Envelope<'a> {
+    pub message_id: &'a str,
+    pub recipient: &'a str,
+    pub date: DateTime<Utc>,
+}
+
+enum Route {
+    Mail(Box<Mailer>),
+    Webhook(Hook),
+}
+
+/// Sends the messages for the mail server, or for one webhook.
+pub(super) struct Courier {
+    route: Route,
+    /// The address of the dashboard.
+    url: String,
+    pub waker: Waker,
+}
+
+/// Every way out that the configuration names.
+pub(crate) struct Couriers(Vec<Courier>);
+
+impl Couriers {
+    pub fn new(config: &Config, url: &str) -> Result<Self, SetupError> {
+        let mut routes = Vec::new();
+        if let Some(mail) = &config.mail {
+            routes.push(Route::Mail(Box::new(Mailer::new(config, mail)?)));
+        }
+        for (at, webhook) in config.webhooks.iter().enumerate() {
+            routes.push(Route::Webhook(Hook::new(config, at, webhook)?));
+        }
+        let courier = |route| Courier {
+            route,
+            url: url.to_owned(),
+            waker: Waker::default(),
+        };
+        Ok(Self(routes.into_iter().map(courier).collect()))
+    }
+
+    pub(super) fn all(&self) -> impl Iterator<Item = &Courier> {
+        self.0.iter()
+    }
+
+    /// Whether one of them takes this message.
+    pub fn can_send(&self, message: &Message) -> bool {
+        let takes = |courier: &Courier, recipient: &str| match message.channel {
+            Channel::Mail => courier.webhook().is_none(),
+            Channel::Webhook => courier.webhook() == Some(recipient),
+        };
+        let recipient = message.recipient.as_deref();
+        recipient.is_some_and(|recipient| self.all().any(|courier| takes(courier, recipient)))
+    }
+
+    /// Makes one attempt at every message that is due.
+    pub async fn deliver_due(&self, store: &Store) -> Result<(), StoreError> {
+        for courier in self.all() {
+            courier
+                .deliver_due(store, &CancellationToken::new())
+                .await?;
+        }
+        Ok(())
+    }
+
+    /// Sends a test message past the outbox: to these addresses, or with none to every address
+    /// and webhook of the configuration. Gives each recipient with its outcome.
+    pub async fn test(
+        &self,
+        config: &Config,
+        only: &[lettre::message::Mailbox],
+    ) -> Result<Vec<(String, Result<(), SendError>)>, StoreError> {
+        let general = config.mail.iter().flat_map(|mail| &mail.to);
+        let everyone = general.chain(config.recipients.iter().flat_map(|r| &r.to));
+        let addresses = match only {
+            [] => distinct(everyone),
+            only => distinct(only.iter()),
+        };
+        let report = test_report();
+        let mut outcomes = Vec::new();
+        for courier in self.all() {
+            let recipients = match courier.webhook() {
+                None => addresses.iter().map(ToString::to_string).collect(),
+                Some(name) if only.is_empty() => vec![format!("webhook {name}")],
+                Some(_) => Vec::new(),
+            };
+            for recipient in recipients {
+                let envelope = Envelope {
+                    message_id: &message_id(config)?,
+                    recipient: &recipient,
+                    date: Utc::now(),
+                };
+                let outcome = courier.send(&report, &envelope).await;
+                outcomes.push((recipient, outcome));
+            }
+        }
+        Ok(outcomes)
+    }
+}
+
+impl Courier {
+    /// Makes one attempt at each of its due messages; says whether there were any.
+    pub async fn deliver_due(
+        &self,
+        store: &Store,
+        stop: &CancellationToken,
+    ) -> Result<bool, StoreError> {
+        let due = store.due_messages(self.webhook()).await?;
+        for &id in due.iter().take_while(|_| !stop.is_cancelled()) {
+            if store.claim(id, LEASE).await? {
+                self.deliver(store, &store.message(id).await?).await?;
+            }
+        }
+        Ok(!due.is_empty())
+    }
+
+    fn webhook(&self) -> Option<&str> {
+        match &self.route {
+            Route::Mail(_) => None,
+            Route::Webhook(hook) => Some(&hook.name),
+        }
+    }
+
+    async fn deliver(&self, store: &Store, message: &Message) -> Result<(), StoreError> {
+        let envelope = Envelope {
+            message_id: &message.message_id,
+            recipient: message.recipient.as_deref().unwrap_or_default(),
+            date: message.queued,
+        };
+        let outcome = match store.message_report(message.id).await {
+            Ok(report) => {
+                let sending = self.send(&report, &envelope);
+                tokio::select! {
+                    outcome = sending => outcome,
+                    never = keep_claim(store, message) => match never {},
+                }
+            }
+            Err(error) => Err(SendError::Temporary(error.to_string())),
+        };
+        let (id, to) = (message.id, envelope.recipient);
+        match &outcome {
+            Ok(()) => tracing::info!(id, to, "message sent"),
+            Err(SendError::Temporary(error)) => {
+                tracing::warn!(id, to, error, "message not sent yet")
+            }
+            Err(SendError::Refused(error)) => tracing::error!(id, to, error, "message refused"),
+        }
+        // A message that is sent and not recorded is sent again, so the record is worth a wait.
+        for _ in 1..RECORD_TRIES {
+            match record(store, message, &outcome).await {
+                Err(StoreError::Db(_)) => tokio::time::sleep(Duration::from_secs(1)).await,
+                done => return done,
+            }
+        }
+        record(store, message, &outcome).await
+    }
+
+    async fn send(&self, report: &Report, envelope: &Envelope<'_>) -> Result<(), SendError> {
+        let links = Links::server(&self.url, &report.project);
+        let sending = async {
+            match &self.route {
+                Route::Mail(mailer) => mailer.send(report, links, envelope).await,
+                Route::Webhook(hook) => hook.send(report, &links, envelope).await,
+            }
+        };
+        let late = |_| SendError::Temporary(format!("no answer in {} s", PATIENCE.as_secs()));
+        tokio::time::timeout(PATIENCE, sending)
+            .await
+            .map_err(late)?
+    }
+}
+
+async fn keep_claim(store: &Store, message: &Message) -> std::convert::Infallible {
+    loop {
+        tokio::time::sleep(RENEWAL).await;
+        // At worst the claim lapses, and the message goes twice under one id.
+        let _ = store.renew(message, LEASE).await;
+    }
+}
+
+async fn record(
+    store: &Store,
+    message: &Message,
+    outcome: &Result<(), SendError>,
+) -> Result<(), StoreError> {
+    let waited = (Utc::now() - message.queued).to_std().unwrap_or_default();
+    match outcome {
+        Ok(()) => store.record_sent(message).await,
+        Err(SendError::Temporary(error)) => {
+            store
+                .record_failure(message, error, Some(back_off(waited)))
+                .await
+        }
+        Err(SendError::Refused(error)) => store.record_failure(message, error, None).await,
+    }
+}
+
+/// A fifth of the time waited so far: attempts thin out, and a short outage delays little.
+fn back_off(waited: Duration) -> Duration {
+    (waited / 5).clamp(WAITS.0, WAITS.1)
+}
+
+fn test_report() -> Report {
+    let mut report = Report {
+        version: Report::VERSION,
+        kind: ReportKind::Test,
+        project: "crevasse".into(),
+        machine: "set-up".into(),
+        date: chrono::Local::now().date_naive(),
+        notes: vec![
+            "Somebody ran `crevasse mail test`. Reports will reach you the same way.".into(),
+        ],
+        ..Report::default()
+    };
+    report.verdict = report.judge();
+    report
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn attempts_thin_out_and_never_end() {
+        let waits =
+            [0, 60, 30 * 86_400].map(|seconds| back_off(Duration::from_secs(seconds)).as_secs());
+        assert_eq!(waits, [2, 12, 600]);
+    }
+}

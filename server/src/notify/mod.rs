@@ -1,0 +1,148 @@
+//! Telling people: the report of each run, alerts for runs that do not come, and their delivery.
+//!
+//! A report is composed from the store, then filed with its messages in one transaction that also
+//! clears whatever made it due. Sending follows from the outbox, so neither a crash nor a mail
+//! server that is down loses a message, and several servers can share the work.
+
+mod audience;
+mod compose;
+mod deliver;
+mod error;
+mod mail;
+mod missed;
+mod webhook;
+
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use crevasse_dashboard::email::Report;
+use crevasse_model::RunKey;
+use futures_util::future::join_all;
+use tokio_util::sync::CancellationToken;
+
+pub(crate) use deliver::Couriers;
+pub use error::SetupError;
+
+use crate::store::{Machine, Store, StoreError};
+use crate::worker::Waker;
+use compose::Draft;
+
+/// Writes and sends reports. Cheap to clone.
+#[derive(Clone)]
+pub struct Notifier {
+    store: Store,
+    couriers: Arc<Couriers>,
+}
+
+/// The report of a run: as it was told, or for an imported run as it would have been.
+pub async fn report(store: &Store, run: RunKey) -> Result<Report, StoreError> {
+    if let Some(report) = store.stored_report(run).await? {
+        return Ok(report);
+    }
+    let run = store.run(run).await?;
+    if !run.main {
+        let what = format!("report of run {}, which is off the main branch", run.key);
+        return Err(StoreError::NotFound(what));
+    }
+    let machine = store.machine(run.machine_id).await?;
+    Ok(compose::compose(store, &machine, &run).await?.report)
+}
+
+impl Notifier {
+    /// Reads the secrets that the store's configuration names. Links in messages start with `url`.
+    pub fn new(store: Store, url: &str) -> Result<Self, SetupError> {
+        Ok(Self {
+            couriers: Arc::new(Couriers::new(store.config(), url)?),
+            store,
+        })
+    }
+
+    /// Does all of the work until `stop`. `analysed` is woken after each analysis.
+    pub async fn run(self, analysed: Waker, stop: CancellationToken) {
+        let reports = analysed.repeat("reporting", &stop, || self.report_next());
+        // A loop each, so that a mail server that hangs holds up no webhook.
+        let deliveries = self.couriers.all().map(|courier| {
+            let step = || courier.deliver_due(&self.store, &stop);
+            courier.waker.repeat("delivery", &stop, step)
+        });
+        tokio::join!(reports, join_all(deliveries), self.watch(&stop));
+    }
+
+    /// Files the report of every analysed run that is owed one.
+    pub async fn report_due(&self) -> Result<(), StoreError> {
+        while self.report_next().await? {}
+        Ok(())
+    }
+
+    /// Files an alert for each suite whose run is overdue at `now`, unless it has had one.
+    pub async fn report_missed(&self, now: DateTime<Utc>) -> Result<(), StoreError> {
+        for suite in self.store.live_suites().await? {
+            let machine = self.store.machine(suite.machine_id).await?;
+            if let Some(draft) = missed::check(&self.store, &machine, &suite, now).await? {
+                self.file(&machine, &draft).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes one attempt at every message that is due.
+    pub async fn deliver_due(&self) -> Result<(), StoreError> {
+        self.couriers.deliver_due(&self.store).await
+    }
+
+    /// Files one report for each machine; says whether any was due. A machine that fails keeps no
+    /// other waiting.
+    async fn report_next(&self) -> Result<bool, StoreError> {
+        let mut outcome = Ok(false);
+        let mut any = false;
+        for key in self.store.next_reports().await? {
+            match self.report_run(key).await {
+                Ok(()) => any = true,
+                Err(error) => outcome = Err(error),
+            }
+        }
+        if any { Ok(true) } else { outcome }
+    }
+
+    async fn report_run(&self, key: RunKey) -> Result<(), StoreError> {
+        let run = self.store.run(key).await?;
+        let machine = self.store.machine(run.machine_id).await?;
+        let draft = compose::compose(&self.store, &machine, &run).await?;
+        self.file(&machine, &draft).await
+    }
+
+    /// If another server was first, nothing is filed, and what is still due comes round again.
+    async fn file(&self, machine: &Machine, draft: &Draft) -> Result<(), StoreError> {
+        let Draft {
+            report, settled, ..
+        } = draft;
+        let messages = audience::messages(self.store.config(), draft)?;
+        if self
+            .store
+            .file_report(machine, report, settled, &messages)
+            .await?
+        {
+            tracing::info!(
+                subject = report.subject(),
+                messages = messages.len(),
+                "reported"
+            );
+            self.couriers.all().for_each(|courier| courier.waker.wake());
+        }
+        Ok(())
+    }
+
+    async fn watch(&self, stop: &CancellationToken) {
+        let pause = missed::pause(self.store.config());
+        // The pause comes first: after an outage of its own, the server lets the spools drain.
+        while stop
+            .run_until_cancelled(tokio::time::sleep(pause))
+            .await
+            .is_some()
+        {
+            if let Err(error) = self.report_missed(Utc::now()).await {
+                tracing::error!(%error, "the look for missed runs failed and will be repeated");
+            }
+        }
+    }
+}
