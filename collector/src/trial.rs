@@ -96,8 +96,8 @@ impl Target {
             .len()
             .div_ceil(test.repetitions as usize)
             .max(1);
-        let mut samples = measurement.samples.clone();
-        let values: Vec<f64> = samples.chunks_mut(each).filter_map(stats::median).collect();
+        let samples = &measurement.samples;
+        let values: Vec<f64> = samples.chunks(each).filter_map(stats::median).collect();
         if values.iter().any(|&value| value <= 0.0) {
             return Err(unusable(format!(
                 "{:?} is zero or negative, so it has no ratio",
