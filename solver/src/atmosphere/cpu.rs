@@ -50,7 +50,7 @@ impl<'a, S: Scalar> Cpu<'a, S> {
             for lane in 0..S::WIDTH {
                 let values = array(&members[lane.min(members.len() - 1)]);
                 for (pack, &value) in packs.iter_mut().zip(values) {
-                    pack.lanes()[lane] = value;
+                    *pack.lane(lane) = value;
                 }
             }
             packs
@@ -196,7 +196,7 @@ impl<S: Scalar> Engine for Cpu<'_, S> {
 
     fn states(&mut self) -> Result<Vec<Vec<f64>>, Error> {
         let state = &mut self.registers[Register::State as usize];
-        let member = |lane| state.iter_mut().map(|pack| pack.lanes()[lane]).collect();
+        let member = |lane| state.iter_mut().map(|pack| *pack.lane(lane)).collect();
         Ok((0..self.members).map(member).collect())
     }
 }

@@ -3,11 +3,15 @@
 use super::cases::Case;
 use super::grid::METRIC_TERMS;
 use super::kernels::FIRST_TRACER;
+use super::sphere::DAY;
 use crate::backend::{Backend, BackendArgs};
 use crate::{Error, memory};
 
 /// The most steps of one run.
-pub const MAX_STEPS: u32 = 10_000_000;
+const MAX_STEPS: u32 = 10_000_000;
+
+/// The shortest step, s. The finest grid needs none as short.
+const MIN_DT: f64 = 0.001;
 
 /// The widest pack that is chosen unasked: wider ones only leave the cache sooner.
 const DEFAULT_WIDTH: usize = 8;
@@ -29,13 +33,13 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = count(1, 15))]
     pub(super) degree: usize,
     /// Simulated time
-    #[arg(long, default_value_t = 1.0, value_parser = within(1e-6, 1e6))]
+    #[arg(long, default_value_t = 1.0, value_parser = within(1e-4, 1e6))]
     days: f64,
     /// Number of time steps, instead of --days
     #[arg(long, value_name = "N", conflicts_with = "days", value_parser = count(1, MAX_STEPS))]
     steps: Option<usize>,
     /// Time step, shortened to divide --days [default: 80% of the stable limit]
-    #[arg(long, value_name = "SECONDS", value_parser = within(1e-6, 1e9))]
+    #[arg(long, value_name = "SECONDS", value_parser = within(MIN_DT, 1e6))]
     dt: Option<f64>,
     /// Coefficient in m⁴/s; 0 turns it off [default: 1e15 at --ne 30, scaled with the grid]
     #[arg(long, value_name = "NU", value_parser = within(0.0, 1e30))]
@@ -154,6 +158,11 @@ impl Args {
 
     /// The number of steps and their length in seconds, given the longest stable one.
     pub(super) fn schedule(&self, stable: f64) -> Result<(usize, f64), Error> {
+        if stable < MIN_DT {
+            return Err(Error::Invalid(format!(
+                "--hyperviscosity is too strong for this grid: it allows only steps of {stable:.1e} s"
+            )));
+        }
         let dt = self.dt.unwrap_or(0.8 * stable);
         if dt > stable {
             // Rounded down, so that the figure in the message is itself accepted.
@@ -166,7 +175,7 @@ impl Args {
         if let Some(steps) = self.steps {
             return Ok((steps, dt));
         }
-        let seconds = self.days * super::sphere::DAY;
+        let seconds = self.days * DAY;
         let steps = (seconds / dt).ceil();
         if steps > f64::from(MAX_STEPS) {
             return Err(Error::Invalid(format!(

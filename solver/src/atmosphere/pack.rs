@@ -20,8 +20,8 @@ pub trait Scalar:
     const WIDTH: usize;
     /// `x` in every lane.
     fn splat(x: f64) -> Self;
-    /// The lanes.
-    fn lanes(&mut self) -> &mut [f64];
+    /// One lane.
+    fn lane(&mut self, lane: usize) -> &mut f64;
     /// The lesser of the two in each lane. Unlike `f64::min` it is one instruction.
     fn at_most(self, limit: Self) -> Self;
     /// The greater of the two in each lane.
@@ -36,8 +36,8 @@ impl Scalar for f64 {
         x
     }
 
-    fn lanes(&mut self) -> &mut [f64] {
-        std::slice::from_mut(self)
+    fn lane(&mut self, _: usize) -> &mut f64 {
+        self
     }
 
     #[inline(always)]
@@ -51,38 +51,38 @@ impl Scalar for f64 {
     }
 }
 
-/// Defines the method `$method` by applying `f64`'s to each lane.
+/// Defines the method `$method` by applying it to each half.
 macro_rules! lanewise {
     ($method:ident) => {
         #[inline(always)]
-        fn $method(mut self, other: Self) -> Self {
-            for lane in 0..Self::WIDTH {
-                self.0[lane] = self.0[lane].$method(other.0[lane]);
-            }
-            self
+        fn $method(self, other: Self) -> Self {
+            Self(self.0.$method(other.0), self.1.$method(other.1))
         }
     };
 }
 
-/// Defines a pack. A const generic could not set the alignment, without which a vector load
-/// straddles two cache lines.
+/// Defines a pack as two of the next narrower one. An array would put a loop into every operation,
+/// which is slow to compile; a const generic could not align a pack with the cache lines.
 macro_rules! pack {
-    ($name:ident, $width:literal, $alignment:literal) => {
-        #[doc = concat!($width, " members' values of one quantity.")]
+    ($name:ident, $half:ty, $alignment:literal) => {
+        /// Several members' values of one quantity.
         #[derive(Clone, Copy)]
-        #[repr(align($alignment))]
-        pub struct $name([f64; $width]);
+        #[repr(C, align($alignment))]
+        pub struct $name($half, $half);
 
         impl Scalar for $name {
-            const WIDTH: usize = $width;
+            const WIDTH: usize = 2 * <$half>::WIDTH;
 
             #[inline(always)]
             fn splat(x: f64) -> Self {
-                Self([x; $width])
+                Self(<$half>::splat(x), <$half>::splat(x))
             }
 
-            fn lanes(&mut self) -> &mut [f64] {
-                &mut self.0
+            fn lane(&mut self, lane: usize) -> &mut f64 {
+                match lane.checked_sub(<$half>::WIDTH) {
+                    None => self.0.lane(lane),
+                    Some(lane) => self.1.lane(lane),
+                }
             }
 
             lanewise!(at_most);
@@ -108,8 +108,8 @@ macro_rules! pack {
     };
 }
 
-pack!(Pack2, 2, 16);
-pack!(Pack4, 4, 32);
-pack!(Pack8, 8, 64);
-pack!(Pack16, 16, 64);
-pack!(Pack32, 32, 64);
+pack!(Pack2, f64, 16);
+pack!(Pack4, Pack2, 32);
+pack!(Pack8, Pack4, 64);
+pack!(Pack16, Pack8, 64);
+pack!(Pack32, Pack16, 64);
