@@ -12,6 +12,7 @@ mod import;
 mod mail;
 mod options;
 mod rebuild;
+mod report;
 mod serve;
 mod token;
 mod triage;
@@ -61,6 +62,8 @@ enum Command {
     Convert(convert::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
     Serve(serve::Args),
+    /// Write the dashboard as static files, from files of results or the database
+    Report(report::Args),
     /// Store the runs in files as history, and analyse them
     Import(import::Args),
     /// Write the stored runs to a file that imports again without loss
@@ -89,6 +92,7 @@ impl Command {
             Self::Compare(args) => compare::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Serve(args) => block_on(serve::run(args)),
+            Self::Report(args) => block_on(report::run(args)),
             Self::Import(args) => block_on(import::run(args)),
             Self::Export(args) => block_on(export::run(args)),
             Self::Token(args) => block_on(token::run(args)),

@@ -1,0 +1,92 @@
+//! `crevasse report`
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use crevasse_collector::formats::ReadOptions;
+use crevasse_model::display::plural;
+use indicatif::{ProgressBar, ProgressFinish};
+
+use super::{Exit, Failure, Outcome, StoreOptions, import};
+use crate::pages::site::{self, Folder};
+use crate::store::{Arrival, Store};
+use crate::{Location, output};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Files or folders to report on [default: the database]
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// The folder to write; an earlier report in it is replaced
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// The project [default: the only one]
+    #[arg(long, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    project: Option<String>,
+    #[command(flatten)]
+    store: StoreOptions,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+pub(super) async fn run(args: Args) -> Outcome {
+    let project = args.project.as_deref();
+    if args.paths.is_empty() {
+        let store = args.store.open().await?;
+        store.analyse().await?;
+        write(
+            &store,
+            project,
+            &args.out,
+            "the database holds no project; name files to report on",
+        )
+        .await?;
+        return Ok(Exit::Done);
+    }
+    let scratch = tempfile::tempdir()?;
+    let location = Location::Sqlite(scratch.path().join("report.db"));
+    let store = Store::open(&location, args.store.config()?).await?;
+    store.adopt_settings().await?;
+    let imported = import::load(&store, &args.paths, &args.read, project, Arrival::History).await?;
+    write(
+        &store,
+        project,
+        &args.out,
+        "the files hold no run to report on",
+    )
+    .await?;
+    Ok(imported.exit)
+}
+
+/// Writes the report and closes the store. `if_empty` is the error for a store with no project.
+async fn write(
+    store: &Store,
+    project: Option<&str>,
+    out: &Path,
+    if_empty: &str,
+) -> Result<(), Failure> {
+    let names: Vec<String> = store
+        .projects()
+        .await?
+        .into_iter()
+        .map(|project| project.name)
+        .collect();
+    let project = match (project, &names[..]) {
+        (_, []) => return Err(if_empty.into()),
+        (None, [only]) => only,
+        (Some(name), _) if names.iter().any(|known| known == name) => name,
+        _ => return Err(format!("name one of these with --project: {}", names.join(", ")).into()),
+    };
+    let progress = ProgressBar::no_length().with_finish(ProgressFinish::AndClear);
+    let files = site::write(store, project, Folder::open(out)?, progress).await?;
+    store.close().await;
+    let index = out.join("index.html");
+    Ok(output::print(|out| {
+        writeln!(
+            out,
+            "Wrote {}; open {}",
+            plural(files, "file"),
+            index.display()
+        )
+    })?)
+}
