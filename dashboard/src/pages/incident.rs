@@ -2,6 +2,7 @@
 
 use askama::Template;
 use crevasse_model::context::{Difference, RevisionRange};
+use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Finding, Kind, Series, Time, display};
 
 use super::parts::Pager;
@@ -22,15 +23,6 @@ pub struct Decision {
     pub author: String,
     /// When.
     pub time: Time,
-}
-
-/// What another machine measured at the time.
-#[derive(Clone, Debug)]
-pub struct Sighting {
-    /// The other machine.
-    pub machine: String,
-    /// Whether it saw the same change.
-    pub seen: bool,
 }
 
 /// The page of an incident.
@@ -57,8 +49,8 @@ pub struct IncidentPage {
     pub environment: Vec<Difference>,
     /// What people noted on those days.
     pub annotations: Vec<String>,
-    /// The other machines that could have seen it.
-    pub elsewhere: Vec<Sighting>,
+    /// Whether other machines saw it too.
+    pub elsewhere: Elsewhere,
     /// The origin's series around the change; none if an alias has removed it.
     pub origin: Option<Series>,
     /// A few more of its series, likewise.
@@ -99,17 +91,6 @@ impl IncidentPage {
 
     fn is_regression(&self) -> bool {
         self.row.origin.finding.kind == Kind::Regression
-    }
-
-    fn machines_that(&self, saw: bool) -> String {
-        let machines = self
-            .elsewhere
-            .iter()
-            .filter(|sighting| sighting.seen == saw);
-        machines
-            .map(|sighting| &*sighting.machine)
-            .collect::<Vec<_>>()
-            .join(", ")
     }
 
     fn mute_url(&self) -> String {

@@ -16,7 +16,7 @@ use askama::Template;
 
 pub use compare::{Choice, ComparePage, ComparisonPage, Tracked};
 pub use grid::{Cell, Day, Grid, MachinePage};
-pub use incident::{Decision, IncidentPage, Sighting};
+pub use incident::{Decision, IncidentPage};
 pub use lists::{Filter, IncidentList, RunList, SeriesList, SeriesRow};
 pub use overview::{MachineStatus, Overview};
 pub use parts::{ChangeRow, Exclusion, IncidentRow, Listing, RunSummary, Trend};

@@ -17,8 +17,8 @@ pub struct MachineStatus {
     pub id: i64,
     /// Its newest run on the main branch, counting the tests of that night's other suites too.
     pub latest: RunSummary,
-    /// Whether another run should have arrived by now.
-    pub overdue: bool,
+    /// Whether another run should have arrived by now; none if nothing says when one is due.
+    pub overdue: Option<bool>,
     /// Whether analysis of its runs is still owed.
     pub analysing: bool,
     /// A few of the tests that failed.
@@ -73,7 +73,11 @@ impl Overview {
     fn is_retired(&self, machine: &MachineStatus) -> bool {
         let long_before =
             |newest| newest - machine.latest.time > TimeDelta::days(Self::RECENT_DAYS);
-        machine.overdue && self.newest().is_some_and(long_before)
+        machine.overdue != Some(false) && self.newest().is_some_and(long_before)
+    }
+
+    fn is_late(&self, machine: &MachineStatus) -> bool {
+        machine.overdue == Some(true) && self.dormant_since().is_none()
     }
 
     /// What is wrong, worst first.
@@ -91,7 +95,7 @@ impl Overview {
         let counted = |count, noun, state| {
             (count > 0).then(|| format!("{} {state}", display::plural(count, noun)))
         };
-        let overdue = active().filter(|machine| machine.overdue && self.dormant_since().is_none());
+        let overdue = active().filter(|machine| self.is_late(machine));
         let lost = active().filter(|machine| machine.latest.is_lost());
         [
             counted(self.recent.total, "regression", "to look at"),

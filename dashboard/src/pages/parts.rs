@@ -108,16 +108,13 @@ impl RunSummary {
     pub(super) fn outcome(&self) -> (&'static str, String) {
         match (self.passed, self.failed) {
             (0, 0) => ("worse", "✕ No results".to_owned()),
-            (passed, 0) => (
-                "better",
-                format!("✓ {} passed", display::plural(passed, "test")),
-            ),
+            (passed, 0) => ("better", format!("✓ {} passed", display::count(passed))),
             (passed, failed) => (
                 "worse",
                 format!(
                     "✕ {} of {} failed",
                     display::count(failed),
-                    display::plural(passed + failed, "test")
+                    display::count(passed + failed)
                 ),
             ),
         }
@@ -179,7 +176,8 @@ impl ChangeRow {
 
     /// `1.20 s → 1.49 s`.
     pub(super) fn levels(&self) -> String {
-        let value = |level| display::value(level, &self.series.unit);
+        // A line may break at the arrow, but not between a number and its unit.
+        let value = |level| display::value(level, &self.series.unit).replacen(' ', "\u{a0}", 1);
         format!(
             "{} → {}",
             value(self.finding.before),

@@ -50,6 +50,8 @@ pub struct RunPage {
 /// The part of a test that is on this page.
 struct TestPart<'a> {
     result: &'a TestResult,
+    /// Whether it passed in the other run.
+    compared: bool,
     total: Option<Row<'a>>,
     rows: Vec<Row<'a>>,
 }
@@ -163,6 +165,7 @@ impl RunPage {
         let all = timers.into_iter().chain(rest.map(|m| (m, 0, None)));
         TestPart {
             result,
+            compared: other.is_some(),
             total,
             rows: all.take(wanted.end).skip(wanted.start).map(row).collect(),
         }

@@ -114,7 +114,7 @@ impl SeriesPage {
                 .collect();
             if !positions.is_empty() {
                 plot.add(Ink::Data(n + 1), Mark::Points(positions, Symbol::Cross));
-                plot.key(Ink::Data(n + 1), Some(Symbol::Cross), &twin.info.machine);
+                plot.key(Ink::Data(n + 1), Some(Symbol::Cross), self.twin_name(twin));
             }
         }
 
@@ -145,6 +145,15 @@ impl SeriesPage {
             noted,
         );
         plot
+    }
+
+    fn twin_name(&self, twin: &Series) -> String {
+        let SeriesInfo { machine, test, .. } = &twin.info;
+        if *test == self.series.info.test {
+            machine.clone()
+        } else {
+            format!("{test} on {machine}")
+        }
     }
 
     fn shows(&self, day: NaiveDate) -> bool {

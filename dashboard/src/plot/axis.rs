@@ -115,7 +115,8 @@ impl<'a> Fitted<'a> {
     /// About `count` labelled ticks at most, but every category.
     pub fn ticks(&self, count: usize) -> Vec<(f64, String)> {
         let [low, high] = self.ends;
-        let count = count.max(3);
+        // With fewer, rounding the step up could leave a single tick.
+        let count = count.max(if self.axis.scale == Scale::Time { 4 } else { 5 });
         let mut ticks = match &self.axis.scale {
             Scale::Categories(names) => (0..).map(f64::from).zip(names.iter().cloned()).collect(),
             _ if !self.axis.ticks.is_empty() => self

@@ -247,7 +247,13 @@ fn draw<B: DrawingBackend>(
                 };
                 let font = ("sans-serif", f64::from(TEXT_SIZE * density) * LINE_PER_EM).into_font();
                 let style = font.color(&color).pos(Pos::new(side, VPos::Center));
-                area.draw_text(&fit_text(text, i32::MAX), &style, at(*position))
+                // plotters sets a bitmap's text a little above where a browser sets an SVG's.
+                let (x, y) = at(*position);
+                area.draw_text(
+                    &fit_text(text, i32::MAX),
+                    &style,
+                    (x, y + 4 * (density - 1)),
+                )
             }
         }?;
     }

@@ -10,7 +10,7 @@ use crate::Error;
 
 /// The width of a figure across the page, and of one in a column or on a phone.
 const WIDE: u32 = 1040;
-const NARROW: u32 = 400;
+const NARROW: u32 = 360;
 
 #[derive(Template)]
 #[template(path = "plot/drawing.html")]

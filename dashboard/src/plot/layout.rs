@@ -140,7 +140,8 @@ impl<'a> Scene<'a> {
             ));
             self.frame.top += LINE + 8;
         }
-        let (mut column, mut row) = (width, self.size.1 - LINE / 2 - 2);
+        let (mut column, mut row) = (width, self.size.1 - LINE / 2 + 2);
+        self.size.1 += 6;
         for (ink, symbol, meaning) in &plot.legend {
             let text = fit_text(meaning, width - 40);
             let needed = text_width(&text) + 28;

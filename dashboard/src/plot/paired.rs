@@ -57,13 +57,16 @@ pub fn speedup(paired: &Paired, interval: &str) -> Plot {
     // The interval of two or three pairs can be huge, and must not flatten everything else.
     let (least, most) = positions
         .iter()
-        .fold((1f64, 1f64), |(l, m), (_, y)| (l.min(*y), m.max(*y)));
-    plot.add(Ink::Muted, Mark::Reference(1.0));
+        .fold((f64::MAX, 0f64), |(l, m), (_, y)| (l.min(*y), m.max(*y)));
+    // Nor must the line of no speedup, where it lies far off.
+    if (least * least / most..=most * most / least).contains(&1.0) {
+        plot.add(Ink::Muted, Mark::Reference(1.0));
+    }
     for segment in &paired.segments {
         if let (Some([low, high]), (from, to)) = (segment.ci, ends(segment)) {
             plot.add(
                 Ink::Data(0),
-                Mark::Band((from, low.max(least / 1.1)), (to, high.min(most * 1.1))),
+                Mark::Band((from, low.max(least / 1.03)), (to, high.min(most * 1.03))),
             );
         }
     }

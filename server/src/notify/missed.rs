@@ -70,7 +70,7 @@ pub(super) async fn check(
 }
 
 /// How long the suite of this run may be silent, and the reason in a sentence.
-async fn allowance(
+pub(crate) async fn allowance(
     store: &Store,
     last: &RunRecord,
 ) -> Result<Option<(Duration, String)>, StoreError> {

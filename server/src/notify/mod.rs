@@ -22,6 +22,7 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use deliver::Couriers;
 pub use error::SetupError;
+pub(crate) use missed::allowance;
 
 use crate::store::{Machine, Store, StoreError};
 use crate::worker::Waker;

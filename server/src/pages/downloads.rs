@@ -1,5 +1,6 @@
 //! A series as a file.
 
+use crevasse_collector::formats::cell::protect;
 use crevasse_dashboard::pages::SeriesPage;
 
 use crate::commands::Failure;
@@ -46,7 +47,7 @@ impl Download {
 fn table(page: &SeriesPage) -> Result<Vec<u8>, Failure> {
     let (info, analysis) = (&page.series.info, &page.analysis);
     let [machine, test, metric, unit] =
-        [&info.machine, &info.test, &info.metric, &info.unit].map(|name| inert(name));
+        [&info.machine, &info.test, &info.metric, &info.unit].map(|name| protect(name));
     let mut csv = csv::Writer::from_writer(Vec::new());
     csv.write_record([
         "date", "machine", "test", "metric", "value", "unit", "time", "level", "outlier",
@@ -75,12 +76,4 @@ fn table(page: &SeriesPage) -> Result<Vec<u8>, Failure> {
         }
     }
     Ok(csv.into_inner()?)
-}
-
-fn inert(text: &str) -> String {
-    if text.starts_with(['=', '+', '-', '@', '\t', '\r']) {
-        format!("'{text}")
-    } else {
-        text.to_owned()
-    }
 }

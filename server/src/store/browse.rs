@@ -5,7 +5,7 @@
 use std::collections::HashMap;
 
 use chrono::NaiveDate;
-use crevasse_model::{RunKey, SeriesId};
+use crevasse_model::{RunKey, SeriesId, SeriesInfo};
 
 use super::incidents::{INCIDENTS, IncidentRow};
 use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow, with_words};
@@ -120,12 +120,13 @@ impl Store {
                       ORDER BY at DESC LIMIT 1) AS run_id
                  FROM machines m WHERE m.id IN ?)
              SELECT s.id, count(*) OVER () FROM series s JOIN newest n ON n.id = s.machine_id
-             LEFT JOIN results t ON t.run_id = n.run_id AND t.test = s.test WHERE TRUE")
+             WHERE TRUE")
         .bind(machines)
         .and("s.test = ?", test);
         let query = with_words(query, "s.test || ' ' || s.metric", words);
         self.found(
-            query.push("ORDER BY t.test IS NULL, n.at DESC, s.machine_id, s.test, s.id"),
+            query.push("ORDER BY (SELECT value FROM points WHERE run_id = n.run_id AND series_id = s.id) IS NULL,
+                 n.at DESC, s.machine_id, s.test, s.id"),
             page,
         )
         .await
@@ -197,6 +198,24 @@ impl Store {
             rows.into_iter().map(SeriesRecord::from).collect(),
             |record| record.info.id,
         ))
+    }
+
+    /// The series of this metric whose test's name is this one's but for any final digits, by machine.
+    pub(crate) async fn series_alike(
+        &self,
+        machines: &[MachineId],
+        info: &SeriesInfo,
+    ) -> Result<Vec<SeriesRecord>, StoreError> {
+        if machines.is_empty() {
+            return Ok(Vec::new());
+        }
+        let query = sql(format!(
+            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.machine_id IN ? AND s.metric = ?
+             AND rtrim(s.test, '0123456789') = rtrim(?, '0123456789') ORDER BY s.machine_id"
+        ));
+        let query = query.bind(machines).bind(&info.metric).bind(&info.test);
+        let rows: Vec<SeriesRow> = query.all(&mut self.db.conn().await?).await?;
+        Ok(rows.into_iter().map(Into::into).collect())
     }
 
     /// Each test of these machines as its first series, machine and name.

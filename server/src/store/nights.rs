@@ -83,18 +83,34 @@ impl Store {
         Ok(query.bind(limit).all(&mut self.db.conn().await?).await?)
     }
 
-    /// The names of the tests in these runs, or of those that failed.
-    pub(crate) async fn tests_in(
+    /// The names of the tests in these runs.
+    pub(crate) async fn tests_in(&self, runs: &[RunKey]) -> Result<Vec<String>, StoreError> {
+        let query = sql("SELECT DISTINCT test FROM results WHERE run_id IN ?");
+        Ok(query.bind(runs).column(&mut self.db.conn().await?).await?)
+    }
+
+    /// The tests that failed on these nights, by name, each with when it last did.
+    pub(crate) async fn failed_tests(
         &self,
-        runs: &[RunKey],
-        failed_only: bool,
-    ) -> Result<Vec<String>, StoreError> {
+        nights: &[&Night],
+    ) -> Result<BTreeMap<String, Time>, StoreError> {
+        let failing = nights.iter().filter(|night| night.failed > 0);
+        let runs: Vec<RunKey> = failing.map(|night| night.key).collect();
         if runs.is_empty() {
-            return Ok(Vec::new());
+            return Ok(BTreeMap::new());
         }
-        let query = sql("SELECT DISTINCT test FROM results WHERE run_id IN ?").bind(runs);
-        let query = query.and("passed = ?", failed_only.then_some(false));
-        Ok(query.column(&mut self.db.conn().await?).await?)
+        let query = sql(
+            "SELECT t.test, max(r.at) FROM results t JOIN runs r ON r.id = t.run_id
+             WHERE t.run_id IN ? AND NOT t.passed GROUP BY t.test",
+        );
+        let rows: Vec<(String, i64)> = query
+            .bind(&runs[..])
+            .all(&mut self.db.conn().await?)
+            .await?;
+        Ok(rows
+            .into_iter()
+            .map(|(test, at)| (test, time::local(at, 0)))
+            .collect())
     }
 
     /// How these tests went in these runs.

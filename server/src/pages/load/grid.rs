@@ -78,7 +78,7 @@ impl Loader {
         let keys: Vec<RunKey> = nights.iter().map(|night| night.key).collect();
         let changed = self.store.changed_tests(&keys).await?;
 
-        let names = self.ranked_tests(&nights, &changed, &columns).await?;
+        let names = self.ranked_tests(&nights, &changed).await?;
         let page = paging.page();
         let shown: Vec<&str> = names
             .iter()
@@ -126,12 +126,11 @@ impl Loader {
         })
     }
 
-    /// The tests of these nights: the failed, then those that got worse last, then the rest.
+    /// The tests of these nights: those that last failed or got worse come first.
     async fn ranked_tests(
         &self,
         nights: &[&Night],
         changed: &[ChangedTest],
-        columns: &HashMap<RunKey, usize>,
     ) -> Result<Vec<String>, StoreError> {
         // Reading every result would cost tests times nights. A test that is in no suite's
         // first or last run, and never failed or changed, is not worth that.
@@ -140,34 +139,30 @@ impl Loader {
             ends.entry(&night.suite).or_insert([night.key; 2])[1] = night.key;
         }
         let ends: Vec<RunKey> = ends.into_values().flatten().collect();
-        let failing: Vec<RunKey> = nights
-            .iter()
-            .filter(|night| night.failed > 0)
-            .map(|night| night.key)
-            .collect();
 
-        let mut urgency: BTreeMap<String, usize> = self
+        let steady = self
             .store
-            .tests_in(&ends, false)
+            .tests_in(&ends)
             .await?
             .into_iter()
-            .map(|test| (test, 0))
-            .collect();
-        for change in changed {
-            let recency = columns
-                .get(&change.run)
-                .filter(|_| change.regression)
-                .map_or(0, |column| column + 1);
-            let urgency = urgency.entry(change.test.clone()).or_default();
-            *urgency = recency.max(*urgency);
+            .map(|test| (test, None));
+        let failed = self
+            .store
+            .failed_tests(nights)
+            .await?
+            .into_iter()
+            .map(|(test, time)| (test, Some(time)));
+        let changed = changed.iter().map(|change| {
+            let night = nights
+                .iter()
+                .find(|night| change.regression && night.key == change.run);
+            (change.test.clone(), night.map(|night| night.time()))
+        });
+        let mut urgency = BTreeMap::new();
+        for (test, trouble) in steady.chain(failed).chain(changed) {
+            let last = urgency.entry(test).or_insert(trouble);
+            *last = trouble.max(*last);
         }
-        urgency.extend(
-            self.store
-                .tests_in(&failing, true)
-                .await?
-                .into_iter()
-                .map(|test| (test, usize::MAX)),
-        );
         let mut tests: Vec<_> = urgency.into_iter().collect();
         tests.sort_by_key(|(_, urgency)| std::cmp::Reverse(*urgency));
         Ok(tests.into_iter().map(|(test, _)| test).collect())

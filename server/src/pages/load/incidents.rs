@@ -158,7 +158,7 @@ impl Loader {
                 .filter(|note| days.contains(&note.date))
                 .map(|note| note.note)
                 .collect(),
-            elsewhere: Vec::new(),
+            elsewhere: context.elsewhere,
             origin,
             excerpts,
             changes: paging.listing(

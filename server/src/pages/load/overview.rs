@@ -1,10 +1,13 @@
 //! A project's front page.
 
+use std::collections::HashSet;
+
 use chrono::{NaiveDate, TimeDelta};
 use crevasse_dashboard::pages::{ChangeRow, IncidentRow, Listing, MachineStatus, Overview};
 use crevasse_model::Kind;
 
 use super::{Loader, Paging, runs};
+use crate::notify;
 use crate::store::{
     ChangeFilter, ChangeOrder, IncidentOrder, IncidentSearch, IncidentView, Machine, MachineId,
     Night, Page, StoreError,
@@ -13,8 +16,8 @@ use crate::store::{
 /// The most rows of the main list, and of each lesser one.
 const MAIN_ROWS: u32 = 8;
 const LESSER_ROWS: u32 = 4;
-/// While something is muted, this many rows are read so that enough others are left.
-const ROWS_WITH_MUTES: u32 = 50;
+/// Where some rows will be dropped, this many are read so that enough are left.
+const ROWS_TO_SIFT: u32 = 50;
 const GRID_MACHINES: usize = 4;
 const GRID_DAYS: usize = 30;
 const GRID_TESTS: u32 = 14;
@@ -95,23 +98,18 @@ impl Loader {
                 .collect();
             suites.sort_by_key(|night| &night.suite);
             suites.dedup_by_key(|night| &night.suite);
+            let allowance = notify::allowance(&self.store, &record).await?;
+            let silence = (self.now - record.time).to_std().unwrap_or_default();
             let mut latest = runs::summary(record);
             latest.passed = suites.iter().map(|night| night.passed as usize).sum();
             latest.failed = suites.iter().map(|night| night.failed as usize).sum();
-            let failing: Vec<_> = suites
-                .iter()
-                .filter(|night| night.failed > 0)
-                .map(|night| night.key)
-                .collect();
-            let mut failures = self.store.tests_in(&failing, true).await?;
-            failures.sort();
-            failures.truncate(NAMED_FAILURES);
+            let failures = self.store.failed_tests(&suites).await?.into_keys();
             statuses.push(MachineStatus {
                 id: machine.id,
-                overdue: self.now - latest.time > patience(nights),
+                overdue: allowance.map(|(allowed, _)| silence > allowed),
                 analysing: analysing.contains(&machine.id),
                 latest,
-                failures,
+                failures: failures.take(NAMED_FAILURES).collect(),
             });
         }
         Ok(statuses)
@@ -146,7 +144,7 @@ impl Loader {
             let wanted = if mutes.is_empty() {
                 list.size as u32
             } else {
-                ROWS_WITH_MUTES
+                ROWS_TO_SIFT
             };
             let found = self
                 .store
@@ -188,14 +186,9 @@ impl Loader {
             ..ChangeFilter::default()
         };
         let mutes = self.active_mutes().await?;
-        let wanted = if mutes.is_empty() {
-            LESSER_ROWS
-        } else {
-            ROWS_WITH_MUTES
-        };
         let records = self
             .store
-            .changes(machines, &filter, Page::first(wanted))
+            .changes(machines, &filter, Page::first(ROWS_TO_SIFT))
             .await?
             .items;
         let read = records.len();
@@ -209,19 +202,11 @@ impl Loader {
                 .any(|mute| mute.covers(&row.series, self.today()))
         });
         let total = total.saturating_sub(read - rows.len());
+        // A timer drags its parents along, so one row speaks for a test.
+        let mut tests = HashSet::new();
+        rows.retain(|row| tests.insert((row.series.machine.clone(), row.series.test.clone())));
         rows.truncate(LESSER_ROWS as usize);
         self.add_trends(rows.iter_mut().collect()).await?;
         Ok(paging.listing(rows, total))
     }
-}
-
-/// How long after its newest run a machine is overdue: half as long again as its usual wait.
-fn patience(nights: &[Night]) -> TimeDelta {
-    let mut waits: Vec<_> = nights
-        .windows(2)
-        .map(|pair| pair[0].time() - pair[1].time())
-        .collect();
-    waits.sort();
-    let usual = waits.get(waits.len() / 2).copied().unwrap_or_default();
-    usual.max(TimeDelta::days(1)) * 3 / 2
 }

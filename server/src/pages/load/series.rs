@@ -6,13 +6,13 @@ use crevasse_dashboard::pages::{
 use crevasse_model::{Series, SeriesId, analyze};
 
 use super::{Loader, rules};
-use crate::store::{ChangeFilter, Page, SeriesFilter, StoreError, Stretch};
+use crate::store::{ChangeFilter, Page, SeriesFilter, SeriesRecord, StoreError, Stretch};
 
 const LIST_ROWS: u32 = 40;
 const TREND_RUNS: u32 = 40;
 const SIBLINGS: u32 = 30;
 /// As many other machines as a plot has colours to spare.
-const TWINS: u32 = 5;
+const TWINS: usize = 5;
 
 impl Loader {
     pub async fn series_list(&self, filter: Filter, page: u32) -> Result<SeriesList, StoreError> {
@@ -65,19 +65,9 @@ impl Loader {
         let siblings = store
             .list_series(&machine, &same_test, Page::first(SIBLINGS))
             .await?;
-        let same_metric = SeriesFilter {
-            metric: Some(info.metric.clone()),
-            ..same_test
-        };
-        let mut elsewhere = self.machine_ids("");
-        elsewhere.retain(|other| *other != record.machine_id);
         let with_points = view.overlay || !self.shell.links.is_served();
         let mut twins = Vec::new();
-        for twin in store
-            .list_series(&elsewhere, &same_metric, Page::first(TWINS))
-            .await?
-            .items
-        {
+        for twin in self.twins(&record).await? {
             twins.push(if with_points {
                 store.history(&twin).await?
             } else {
@@ -132,5 +122,22 @@ impl Loader {
                 .map(|sibling| sibling.info)
                 .collect(),
         })
+    }
+
+    /// The same metric on other machines: of the same test, or else of the one test there whose
+    /// name differs only in its final number, as `solve_np384` does from `solve_np8`.
+    async fn twins(&self, series: &SeriesRecord) -> Result<Vec<SeriesRecord>, StoreError> {
+        let mut others = self.machine_ids("");
+        others.retain(|other| *other != series.machine_id);
+        let alike = self.store.series_alike(&others, &series.info).await?;
+        let twins = alike
+            .chunk_by(|a, b| a.machine_id == b.machine_id)
+            .filter_map(|found| match found {
+                [only] => Some(only),
+                _ => found
+                    .iter()
+                    .find(|other| other.info.test == series.info.test),
+            });
+        Ok(twins.take(TWINS).cloned().collect())
     }
 }

@@ -38,7 +38,7 @@ pub(crate) async fn write(
     store: &Store,
     project: &str,
     folder: Folder,
-    progress: &ProgressBar,
+    progress: ProgressBar,
 ) -> Result<usize, Failure> {
     let links = Links::files(project);
     let loader = Loader::new(store.clone(), Shell::new(links.clone())).await?;
