@@ -11,4 +11,5 @@ mod backup;
 mod faults;
 mod import;
 mod notify;
+mod pages;
 mod store;
