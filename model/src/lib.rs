@@ -3,6 +3,7 @@
 //! Everything here is a pure function of its arguments: no I/O, no clock, no async.
 
 pub mod analysis;
+pub mod check;
 pub mod context;
 mod detect;
 pub mod display;

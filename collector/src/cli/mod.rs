@@ -4,12 +4,15 @@ mod bisect;
 mod deliver;
 mod init;
 mod options;
+mod remote;
 mod run;
 mod sweep;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+pub use self::options::ServerOptions;
+pub use self::remote::Remote;
 pub use crate::error::Error;
 use crate::job::{self, JobDir};
 use crate::stop::Stop;

@@ -43,9 +43,10 @@ pub(super) struct SuiteOptions {
     wait: Duration,
 }
 
+/// How to reach a server.
 #[derive(Debug, clap::Args)]
-#[command(next_help_heading = "Server")]
-pub(super) struct ServerOptions {
+#[command(next_help_heading = "Server", about = None, long_about = None)]
+pub struct ServerOptions {
     /// The server's address
     #[arg(long, env = "CREVASSE_URL", hide_env_values = true)]
     url: Option<String>,

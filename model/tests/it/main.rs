@@ -4,6 +4,7 @@
 
 mod ali;
 mod cases;
+mod check;
 mod context;
 mod display;
 mod incidents;

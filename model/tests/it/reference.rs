@@ -215,3 +215,93 @@ fn a_replay_of_blake_sends_few_emails() {
         assert!(method == Method::Paper || replay.emails.len() <= 45);
     }
 }
+
+/// Every third night plays a branch, against the nights before it. A test with no change within
+/// a night of it is clean; a copy of it has every timer 20% slower.
+#[test]
+#[ignore = "needs CREVASSE_REFERENCE_DATA"]
+fn the_gate_passes_clean_nights_and_stops_slow_ones() {
+    use crevasse_model::check::{Baseline, Check, Verdict};
+    use crevasse_model::{Measurement, Run, TestResult, analyze_all};
+
+    let policy = Policy::with_method(Method::Robust);
+    for name in ["blake", "waterman"] {
+        let all = machine(name);
+        let analyses = analyze_all(&all, &policy);
+        let mut times: Vec<_> = all
+            .iter()
+            .flat_map(|series| &series.points)
+            .map(|point| point.time)
+            .collect();
+        times.sort();
+        times.dedup();
+        let (mut tests, mut stopped, mut caught, mut nights, mut nights_stopped) = (0, 0, 0, 0, 0);
+        for &time in times.iter().skip(30).step_by(3) {
+            let (mut run, mut baselines, mut changing) =
+                (Run::new(name, time), Vec::new(), Vec::new());
+            for (series, analysis) in all.iter().zip(&analyses) {
+                let Ok(at) = series
+                    .points
+                    .binary_search_by_key(&time, |point| point.time)
+                else {
+                    continue;
+                };
+                let info = &series.info;
+                if at < 10
+                    || analysis
+                        .changes
+                        .iter()
+                        .any(|change| change.index.abs_diff(at) <= 1)
+                {
+                    changing.push(info.test.clone());
+                }
+                let points = series.points[at.saturating_sub(200)..at].to_vec();
+                baselines.extend(Baseline::of(
+                    &Series {
+                        info: info.clone(),
+                        points,
+                    },
+                    &policy.settings(info),
+                ));
+                let measurement =
+                    Measurement::new(&info.metric, &info.unit, series.points[at].value);
+                match run
+                    .results
+                    .iter_mut()
+                    .find(|result| result.test == info.test)
+                {
+                    Some(result) => result.measurements.push(measurement),
+                    None => run
+                        .results
+                        .push(TestResult::passed(&info.test, vec![measurement])),
+                }
+            }
+            run.results
+                .retain(|result| !changing.contains(&result.test));
+            let regressed = |run: &Run| {
+                let check = Check::of(run, &baselines);
+                let tests = check
+                    .with(Verdict::Regression)
+                    .map(|judged| judged.test.clone());
+                tests.collect::<std::collections::BTreeSet<_>>().len()
+            };
+            tests += run.results.len();
+            stopped += regressed(&run);
+            nights += usize::from(!run.results.is_empty());
+            nights_stopped += usize::from(regressed(&run) > 0);
+            let timers = run
+                .results
+                .iter_mut()
+                .flat_map(|result| &mut result.measurements);
+            timers
+                .filter(|m| m.unit == "s")
+                .for_each(|m| m.samples[0] *= 1.2);
+            caught += regressed(&run);
+        }
+        println!(
+            "{name}: of {tests} clean tests {stopped} are stopped, on {nights_stopped} of {nights} nights; \
+             20% slower, {caught} are"
+        );
+        assert!(stopped * 10 < tests && caught * 10 > tests * 8);
+    }
+}

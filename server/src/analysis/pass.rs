@@ -28,6 +28,8 @@ struct Progress {
     seen: HashSet<SeriesId>,
     incidents: BTreeMap<u32, Incident>,
     disturbed: Vec<RunKey>,
+    /// Called disturbed, but in fact the first night of an incident.
+    explained: Vec<RunKey>,
 }
 
 impl Progress {
@@ -44,6 +46,7 @@ impl Progress {
                     .into_iter()
                     .map(|finding| (finding.series, finding)),
             );
+            self.explained.extend(observation.explained);
             self.confirmed.extend(observation.confirmed);
             self.incidents.extend(
                 observation
@@ -131,8 +134,13 @@ async fn detect(
         rows.push(finding_row(machine.id, finding, true));
     }
     rows.insert(tx).await?;
-    let disturbed = sql("UPDATE runs SET disturbed = TRUE WHERE id IN ?");
-    disturbed.bind(&progress.disturbed[..]).run(tx).await?;
+    for (disturbed, runs) in [(true, &progress.disturbed), (false, &progress.explained)] {
+        sql("UPDATE runs SET disturbed = ? WHERE id IN ?")
+            .bind(disturbed)
+            .bind(&runs[..])
+            .run(tx)
+            .await?;
+    }
     incidents::save(
         tx,
         machine.id,

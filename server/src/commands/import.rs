@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use crevasse_collector::formats::ReadOptions;
 use crevasse_model::Run;
 use crevasse_model::display::{count, plural};
+use tempfile::TempDir;
 use tokio::sync::mpsc;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
+use crate::config::Config;
 use crate::store::{Arrival, Store, Totals};
-use crate::{files, output};
+use crate::{Location, files, output};
 
 /// The project of runs that name none.
 pub(super) const DEFAULT_PROJECT: &str = "default";
@@ -98,6 +100,37 @@ pub(super) async fn run(args: Args) -> Outcome {
     store.close().await;
     output::unless_pipe_closed(output::print(|out| writeln!(out, "{}", lines.join("\n"))))?;
     Ok(imported.exit)
+}
+
+/// A temporary store of the runs in some files, so that files and databases are read one way.
+pub(super) struct Scratch {
+    pub store: Store,
+    _folder: TempDir,
+}
+
+impl Scratch {
+    /// Also gives [`Exit::Trouble`] if a file was bad; the user has been told.
+    pub async fn load(
+        config: Config,
+        paths: &[PathBuf],
+        read: &ReadOptions,
+        project: Option<&str>,
+    ) -> Result<(Self, Exit), Failure> {
+        let folder = TempDir::new()?;
+        let store =
+            Store::open(&Location::Sqlite(folder.path().join("scratch.db")), config).await?;
+        store.adopt_settings().await?;
+        let exit = load(&store, paths, read, project, Arrival::History)
+            .await?
+            .exit;
+        Ok((
+            Self {
+                store,
+                _folder: folder,
+            },
+            exit,
+        ))
+    }
 }
 
 /// Stores and analyses the runs in these files, in flat memory.

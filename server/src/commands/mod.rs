@@ -2,10 +2,12 @@
 
 mod analyze;
 mod backup;
+mod check;
 mod collect;
 mod compare;
 mod completions;
 mod convert;
+mod demo;
 mod detection;
 mod export;
 mod import;
@@ -18,6 +20,7 @@ mod token;
 mod triage;
 
 use std::error::Error;
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
@@ -52,6 +55,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// See it all work: catch a real regression in the bundled solver, in about a minute
+    Demo(demo::Args),
+    /// Compare a branch's run with the main branch, for a pull request
+    Check(check::Args),
+    /// Run one of the bundled workloads and print its timers
+    Solve(crevasse_solver::cli::Args),
     /// Run suites and deliver their results
     Collect(collect::Args),
     /// Find the changes in files of results; needs no database
@@ -87,6 +96,11 @@ enum Command {
 impl Command {
     fn run(self) -> Outcome {
         match self {
+            Self::Demo(args) => block_on(demo::run(args)),
+            Self::Check(args) => check::run(&args),
+            Self::Solve(args) => crevasse_solver::cli::run(args)
+                .map(|()| Exit::Done)
+                .map_err(|error| with_hint(&error, error.hint())),
             Self::Collect(args) => collect::run(args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Compare(args) => compare::run(&args),
@@ -123,6 +137,13 @@ pub fn main() -> ExitCode {
 /// Runs a command that needs the async runtime. File commands start faster without one.
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     tokio::runtime::Runtime::new()?.block_on(command)
+}
+
+fn with_hint(error: &dyn Error, hint: Option<impl Display>) -> Failure {
+    match hint {
+        Some(hint) => format!("{error}\nhint: {hint}").into(),
+        None => error.to_string().into(),
+    }
 }
 
 fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {

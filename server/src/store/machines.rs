@@ -1,6 +1,6 @@
 //! Projects and their machines. Both come into being when first named.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use sqlx::FromRow;
 use utoipa::ToSchema;
 
@@ -21,7 +21,7 @@ pub struct Project {
 }
 
 /// A machine, as one project uses it.
-#[derive(Clone, Debug, PartialEq, Eq, FromRow, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, FromRow, Serialize, Deserialize, ToSchema)]
 pub struct Machine {
     /// Its number in the store.
     pub id: i64,

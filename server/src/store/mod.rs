@@ -5,6 +5,7 @@
 
 mod aliases;
 mod annotations;
+mod baselines;
 mod browse;
 mod changes;
 mod comparisons;

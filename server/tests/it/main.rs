@@ -8,6 +8,8 @@ mod support;
 mod analysis;
 mod api;
 mod backup;
+mod check;
+mod demo;
 mod faults;
 mod import;
 mod notify;

@@ -1,5 +1,6 @@
 //! The JSON API: one module a kind of thing. A route and its description are declared together.
 
+mod baselines;
 mod changes;
 mod comparisons;
 mod document;
@@ -40,6 +41,7 @@ fn described() -> Routes {
         .merge(runs::routes())
         .merge(upload::routes())
         .merge(series::routes())
+        .merge(baselines::routes())
         .merge(changes::routes())
         .merge(incidents::routes())
         .merge(comparisons::routes())

@@ -1,0 +1,102 @@
+//! `crevasse check`
+
+mod render;
+mod source;
+
+use std::path::PathBuf;
+
+use crevasse_collector::cli::ServerOptions;
+use crevasse_collector::formats::ReadOptions;
+use crevasse_model::Run;
+use crevasse_model::check::{Check, MIN_POINTS, Verdict};
+use tokio::runtime::Runtime;
+
+use self::source::Source;
+use super::{Exit, Failure, Outcome, StoreOptions};
+use crate::files;
+use crate::output::{self, Format};
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("run").required(true).args(["paths", "branch"]))]
+pub(super) struct Args {
+    /// The branch's run, as `collect run --output` writes it or in any other format
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Instead of files, the newest stored run of this branch on each machine
+    #[arg(long, value_name = "NAME", conflicts_with = "history")]
+    branch: Option<String>,
+    /// The main branch's runs as files, instead of a server or database; may be repeated
+    #[arg(long, value_name = "PATH")]
+    history: Vec<PathBuf>,
+    /// The project [default: what the run says, else the only one with that machine]
+    #[arg(long)]
+    project: Option<String>,
+    /// How to print the result
+    #[arg(long, default_value = "markdown", ignore_case = true)]
+    format: Format,
+    #[command(flatten)]
+    store: StoreOptions,
+    #[command(flatten)]
+    server: ServerOptions,
+    #[command(flatten)]
+    read: ReadOptions,
+}
+
+/// A run with its judgement.
+struct Checked {
+    run: Run,
+    check: Check,
+}
+
+pub(super) fn run(args: &Args) -> Outcome {
+    let runtime = Runtime::new()?;
+    let (source, mut exit) = Source::open(args, &runtime)?;
+    let runs = match &args.branch {
+        Some(branch) => source.newest_of(
+            branch,
+            args.project.as_deref(),
+            args.read.machine.as_deref(),
+        )?,
+        None => {
+            let (runs, read) = files::load(&args.paths, &args.read);
+            exit = exit.max(read);
+            runs
+        }
+    };
+    let checked = runs
+        .into_iter()
+        .map(|run| judge(&source, run, args.project.as_deref()));
+    let checked = checked.collect::<Result<Vec<_>, _>>()?;
+    if checked.is_empty() {
+        return Err("there is no run to check".into());
+    }
+    output::unless_pipe_closed(render::print(&checked, args.format))?;
+
+    // A gate that compared nothing must not look like one that passed.
+    for Checked { run, check } in &checked {
+        if !check.regressed()
+            && check
+                .series
+                .iter()
+                .all(|judged| judged.verdict == Verdict::NoBaseline)
+        {
+            output::error(format_args!(
+                "nothing on {} could be compared: no passed test has {MIN_POINTS} recent runs on the main branch",
+                run.machine
+            ));
+            exit = Exit::Trouble;
+        }
+    }
+    let regressed = checked.iter().any(|checked| checked.check.regressed());
+    Ok(exit.max(if regressed {
+        Exit::Regression
+    } else {
+        Exit::Done
+    }))
+}
+
+fn judge(source: &Source, run: Run, project: Option<&str>) -> Result<Checked, Failure> {
+    let machine = source.machine(project.or(run.project.as_deref()), &run.machine)?;
+    let check = Check::of(&run, &source.baselines(&machine)?);
+    Ok(Checked { run, check })
+}

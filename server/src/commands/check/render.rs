@@ -1,0 +1,188 @@
+//! A check as a pull request's comment, a table or data.
+
+use std::io::{self, Write};
+
+use crevasse_model::check::{Check, Judged, Verdict};
+use crevasse_model::display::{self, count, plural};
+use serde_json::json;
+
+use super::Checked;
+use crate::output::{self, Cell, Format, Table};
+
+/// The rows of one list that people are shown; a comment on GitHub holds 65,536 characters.
+const ROWS: usize = 20;
+
+const LISTS: [(Verdict, &str); 4] = [
+    (Verdict::Regression, "Worse"),
+    (Verdict::Improvement, "Better"),
+    (Verdict::AlsoOnMain, "Changed on the main branch too"),
+    (Verdict::Muted, "Changed, but muted"),
+];
+
+pub(super) fn print(all: &[Checked], format: Format) -> io::Result<()> {
+    match format {
+        Format::Json => {
+            let runs = all.iter().map(|Checked { run, check }| {
+                json!({
+                    "machine": run.machine, "branch": run.branch, "revisions": run.revisions,
+                    "regressed": check.regressed(), "series": check.series, "failed": check.failed,
+                })
+            });
+            let regressed = all.iter().any(|checked| checked.check.regressed());
+            output::print_json(&json!({"regressed": regressed, "runs": runs.collect::<Vec<_>>()}))
+        }
+        Format::Csv => every_series(all).print(format),
+        Format::Table | Format::Markdown => output::print(|out| {
+            all.iter()
+                .try_for_each(|checked| for_people(checked, format, out))
+        }),
+    }
+}
+
+fn every_series(all: &[Checked]) -> Table {
+    let mut table = Table::new([
+        "machine", "test", "metric", "unit", "level", "value", "ratio", "ci_low", "ci_high",
+        "verdict",
+    ]);
+    for Checked { run, check } in all {
+        for judged in &check.series {
+            let names = [&run.machine, &judged.test, &judged.metric, &judged.unit]
+                .map(|name| Cell::from(&**name));
+            let [low, high] = judged.ci.map_or([None; 2], |ci| ci.map(Some));
+            let numbers =
+                [judged.level, Some(judged.value), judged.ratio, low, high].map(Cell::from);
+            table.row(
+                names
+                    .into_iter()
+                    .chain(numbers)
+                    .chain([json!(judged.verdict).as_str().into()]),
+            );
+        }
+    }
+    table
+}
+
+fn headline(check: &Check) -> String {
+    let worse = check.with(Verdict::Regression).count();
+    let broken = check
+        .failed
+        .iter()
+        .filter(|test| test.passes_on_main)
+        .count();
+    let found = [(worse, "regression"), (broken, "newly failing test")].into_iter();
+    let found: Vec<String> = found
+        .filter(|(n, _)| *n > 0)
+        .map(|(n, noun)| plural(n, noun))
+        .collect();
+    if !found.is_empty() {
+        found.join(" and ")
+    } else if check.with(Verdict::NoBaseline).count() == check.series.len() {
+        "nothing to compare".into()
+    } else {
+        "no regression".into()
+    }
+}
+
+fn for_people(
+    Checked { run, check }: &Checked,
+    format: Format,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let (heading, bold) = if format == Format::Markdown {
+        ("### ", "**")
+    } else {
+        ("", "")
+    };
+    writeln!(
+        out,
+        "{heading}Performance on {}: {}\n",
+        format.escape(&run.machine),
+        headline(check)
+    )?;
+
+    let unknown = check.with(Verdict::NoBaseline).count();
+    let revisions = run
+        .revisions
+        .iter()
+        .map(|(name, revision)| format!("{name} {:.12}", revision.commit));
+    let what: Vec<String> = run
+        .branch
+        .iter()
+        .cloned()
+        .chain(revisions.take(ROWS))
+        .collect();
+    let what = if what.is_empty() {
+        "this run".into()
+    } else {
+        what.join(", ")
+    };
+    let compared = plural(check.series.len() - unknown, "series");
+    write!(
+        out,
+        "Compared {compared} of {} with the main branch",
+        format.escape(&what)
+    )?;
+    match unknown {
+        0 => writeln!(out, ".\n")?,
+        _ => writeln!(
+            out,
+            "; it has too little history for {} more.\n",
+            count(unknown)
+        )?,
+    }
+
+    let mut list = |title: &str, table: Table, total: usize| {
+        if total == 0 {
+            return Ok(());
+        }
+        writeln!(out, "{bold}{title}{bold}\n")?;
+        table.write(format, out)?;
+        match total.saturating_sub(ROWS) {
+            0 => writeln!(out),
+            more => writeln!(
+                out,
+                "\nAnd {} more; --format csv or json lists all.\n",
+                count(more)
+            ),
+        }
+    };
+    let mut failed = Table::new(["Test", "Why", "On the main branch"]);
+    for test in check.failed.iter().take(ROWS) {
+        let on_main = if test.passes_on_main {
+            "passes"
+        } else {
+            "fails, or is new"
+        };
+        failed.row([
+            (*test.test).into(),
+            format!("{:.200}", test.reason).into(),
+            on_main.into(),
+        ]);
+    }
+    list("Failed", failed, check.failed.len())?;
+    for (verdict, title) in LISTS {
+        let mut table = Table::new(["Test", "Metric", "Main", "Branch", "Change", "Interval"]);
+        check
+            .with(verdict)
+            .take(ROWS)
+            .for_each(|judged| table.row(row(judged)));
+        list(title, table, check.with(verdict).count())?;
+    }
+    Ok(())
+}
+
+fn row(judged: &Judged) -> [Cell; 6] {
+    let level = judged.level.unwrap_or_default();
+    let value = |x| Cell::number(x, display::value(x, &judged.unit));
+    [
+        (*judged.test).into(),
+        (*judged.metric).into(),
+        value(level),
+        value(judged.value),
+        Cell::number(
+            judged.ratio.unwrap_or_default(),
+            display::change(judged.ratio, level, judged.value),
+        ),
+        judged.ci.map(display::percent_interval).into(),
+    ]
+}

@@ -1,0 +1,118 @@
+//! What the service found in the demo's nights, read back from the store.
+
+use std::fmt::Write;
+
+use crevasse_dashboard::Links;
+use crevasse_model::display::{self, plural};
+use crevasse_model::{Kind, paired};
+
+use super::nights::Nights;
+use super::place::Place;
+use crate::commands::Failure;
+use crate::store::{IncidentFilter, Page};
+
+/// The summary, with links if the dashboard stays up.
+pub(super) async fn of(
+    place: &Place,
+    nights: &Nights,
+    links: Option<&Links>,
+) -> Result<String, Failure> {
+    let store = &place.store;
+    let machines = store.machines(Some(&place.project)).await?;
+    let machines: Vec<_> = machines.iter().map(|machine| machine.id).collect();
+    let link = |url: &dyn Fn(&Links) -> String| {
+        links.map_or(String::new(), |links| format!("    {}\n", url(links)))
+    };
+
+    let mut text = String::new();
+    let (off, on) = (nights.date(nights.slow.start), nights.date(nights.slow.end));
+    writeln!(
+        text,
+        "\nThe dates and revisions of these {} nights are simulated; every number was measured.",
+        nights.count
+    )?;
+    writeln!(
+        text,
+        "Memoization was switched off on {off}, and on again on {on}."
+    )?;
+    writeln!(
+        text,
+        "OpenCL device: {}",
+        nights.device.as_deref().unwrap_or("none")
+    )?;
+    writeln!(text, "Database: {}", place.location)?;
+
+    let alerted = IncidentFilter {
+        alerted: Some(true),
+        kind: Some(Kind::Regression),
+        ..IncidentFilter::default()
+    };
+    let incidents = store.incidents(&machines, &alerted, Page::ALL).await?.items;
+    writeln!(text, "\nFound {}:", plural(incidents.len(), "regression"))?;
+    for incident in incidents.iter().rev() {
+        let (origin, finding) = (&incident.origin_series, &incident.origin.finding);
+        let size = display::change(finding.ratio, finding.before, finding.after);
+        write!(
+            text,
+            "  {}  {} of {}: {size}",
+            incident.run.date(),
+            origin.metric,
+            origin.test
+        )?;
+        write!(text, "; confirmed {}", incident.confirmed.date())?;
+        match incident.recovered {
+            Some(run) => writeln!(text, ", recovery confirmed {}", run.date())?,
+            None => writeln!(text)?,
+        }
+        text += &link(&|links| links.incident(incident.id));
+    }
+    if !incidents
+        .iter()
+        .any(|incident| (incident.run.date() - off).num_days().abs() <= 2)
+    {
+        writeln!(
+            text,
+            "  The switch did not stand out from this machine's noise. Is it busy?"
+        )?;
+    }
+
+    let policy = store.policy().await?;
+    for tracked in store.tracked(&place.project).await? {
+        let (baseline, contender) = (
+            store.history(&tracked.baseline).await?,
+            store.history(&tracked.contender).await?,
+        );
+        writeln!(
+            text,
+            "\nPaired comparison, the speedup of {} over {}:",
+            contender.info.test, baseline.info.test
+        )?;
+        for segment in
+            paired::compare(&baseline, &contender, &policy.settings(&baseline.info))?.segments
+        {
+            let interval = segment
+                .ci
+                .map_or(display::MISSING.into(), display::ratio_interval);
+            writeln!(
+                text,
+                "  {} to {}  {}  (99%: {interval})",
+                segment.from,
+                segment.to,
+                display::ratio(segment.speedup)
+            )?;
+        }
+        text += &link(&|links| links.comparison(baseline.info.id, contender.info.id));
+    }
+
+    let messages = store.messages(&machines, None, Page::ALL).await?.items;
+    writeln!(
+        text,
+        "\n{}, kept since there is no mail server:",
+        plural(messages.len(), "email")
+    )?;
+    for message in messages.iter().rev() {
+        writeln!(text, "  {}", message.subject)?;
+        text += &link(&|links| links.page(&format!("messages/{}", message.id)));
+    }
+    Ok(text)
+}
