@@ -41,7 +41,11 @@ pub(super) fn init(args: &InitArgs) -> Result<()> {
     } else {
         format!(" --suite {shown}")
     };
+    // The words that led to `init` lead to `run` too, whichever executable this is.
+    let words = std::env::args_os().take_while(|word| word != "init");
+    let command: Vec<String> = words.map(|word| quote(&word.to_string_lossy())).collect();
     console::print(&format!(
-        "wrote {shown}\ntry it: crevasse collect run{option}"
+        "wrote {shown}\ntry it: {} run{option}",
+        command.join(" ")
     ))
 }

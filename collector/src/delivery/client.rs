@@ -12,6 +12,7 @@ use serde::de::DeserializeOwned;
 use super::ServerSettings;
 use crate::console::note;
 use crate::error::{At, Error, Result};
+use crate::process::TOKEN_VARIABLE;
 use crate::stop::Stop;
 use crate::{disk, git};
 
@@ -202,21 +203,22 @@ impl Client {
 }
 
 fn authorization(settings: &ServerSettings) -> Result<HeaderMap> {
-    let from_file = || settings.token_file.as_deref().map(disk::read_typed);
-    let mut headers = HeaderMap::new();
-    if let Some(token) = settings
-        .token
-        .clone()
-        .map(Ok)
-        .or_else(from_file)
-        .transpose()?
-    {
-        let mut value = HeaderValue::from_str(&format!("Bearer {}", token.trim()))
-            .map_err(|_| Error::Usage("the token must be one line of plain text".to_owned()))?;
+    const RULE: &str = "a token is one line of plain text";
+    let header = |token: &str| {
+        let mut value = HeaderValue::from_str(&format!("Bearer {token}"))
+            .ok()
+            .filter(|_| !token.is_empty())?;
         value.set_sensitive(true);
-        headers.insert(header::AUTHORIZATION, value);
+        Some(HeaderMap::from_iter([(header::AUTHORIZATION, value)]))
+    };
+    match (&settings.token, &settings.token_file) {
+        (Some(token), _) => {
+            header(token.trim()).ok_or_else(|| Error::Usage(format!("{TOKEN_VARIABLE}: {RULE}")))
+        }
+        (None, Some(path)) => header(disk::read_typed(path)?.trim())
+            .ok_or_else(|| Error::content(path, format!("it holds no token; {RULE}"))),
+        (None, None) => Ok(HeaderMap::new()),
     }
-    Ok(headers)
 }
 
 fn exchange(request: RequestBuilder) -> Result<Reply, String> {

@@ -22,6 +22,9 @@ const SUBMISSION: &str = "submission.json";
 const COMMAND_LIMIT: Duration = Duration::from_secs(120);
 /// How long a scheduler may fail to answer before a job is given up.
 const SILENCE_LIMIT: Duration = Duration::from_secs(3600);
+/// The age at which a dead collector's job is given up if the scheduler does not answer. Without it,
+/// a scheduler that is gone for good would block every later run.
+const FORGET_AFTER: Duration = Duration::from_secs(48 * 3600);
 const FIRST_POLL: Duration = Duration::from_millis(250);
 
 /// The commands and vocabulary of one batch system.
@@ -60,6 +63,8 @@ struct Watch<'a> {
     submission: Submission,
     /// How long results may take to show through a network file system's cache.
     settle: Duration,
+    /// How long the scheduler may fail to answer.
+    patience: Duration,
     gone_since: Option<Instant>,
     silent_since: Option<Instant>,
 }
@@ -186,6 +191,7 @@ impl<'a> Watch<'a> {
             system,
             submission,
             settle,
+            patience: SILENCE_LIMIT,
             gone_since: None,
             silent_since: None,
         }
@@ -193,8 +199,13 @@ impl<'a> Watch<'a> {
 
     fn resume(job: &'a JobDir) -> Result<Option<Self>> {
         let submission: Option<Submission> = disk::load(&job.file(SUBMISSION))?;
-        Ok(submission
-            .and_then(|found| Some(Self::new(job, found.kind.system()?, found, Duration::ZERO))))
+        Ok(submission.and_then(|found| {
+            let patience = FORGET_AFTER.saturating_sub(found.time.elapsed().unwrap_or_default());
+            Some(Self {
+                patience,
+                ..Self::new(job, found.kind.system()?, found, Duration::ZERO)
+            })
+        }))
     }
 
     /// Looks at the job once, and records why it ended if that was before its tests did.
@@ -233,13 +244,13 @@ impl<'a> Watch<'a> {
                     note!("warning: cannot ask about job {id}: {cause}");
                     Instant::now()
                 });
-                if since.elapsed() < SILENCE_LIMIT {
+                if since.elapsed() < self.patience {
                     return Ok(true);
                 }
                 self.cancel();
                 (
                     FailureKind::Scheduler,
-                    format!("could not be found for an hour: {cause}"),
+                    format!("is given up, as the scheduler does not answer: {cause}"),
                 )
             }
         };

@@ -46,6 +46,19 @@ fn a_run_is_sent_with_its_token_after_those_left_earlier() {
 }
 
 #[test]
+fn an_empty_token_file_is_named_and_the_run_is_kept() {
+    let (server, site) = (Server::start([]), Site::new(SUITE));
+    site.write("token", "\n");
+    site.collect(&["run", "--token-file=token", "--url", &server.url])
+        .exits(2)
+        .warns("token: it holds no token");
+    assert_eq!(
+        (server.state().requests.len(), site.spooled().len()),
+        (0, 1)
+    );
+}
+
+#[test]
 fn passing_trouble_is_retried() {
     let (server, site) = (Server::start([503, 429, 408].map(reply)), site_with_runs(1));
     site.collect(&["flush", "--url", &server.url])

@@ -153,3 +153,25 @@ fn a_sweep_puts_several_settings_in_each_job() {
     .prints("Best: n=1\n");
     assert_eq!(site.read("jobs").len(), 2 + 2);
 }
+
+#[test]
+fn a_dead_collectors_job_blocks_runs_only_for_so_long_when_the_scheduler_is_gone() {
+    let site = site("lsf", "");
+    site.write("stuck", "");
+    site.program("bjobs", "touch ~/asked; echo 'LSF is down' >&2; exit 255");
+    let collector = site.start(&["run"]);
+    site.wait_for("asked");
+    drop(collector);
+    let local = ["run", "--scheduler=local", "--wait=1s"];
+    site.collect(&local)
+        .exits(2)
+        .warns("still has batch jobs: 71");
+
+    let path = site.files(".crevasse/suite/runs")[0].join("jobs/0001/submission.json");
+    let mut submission: serde_json::Value =
+        serde_json::from_slice(&std::fs::read(&path).unwrap()).unwrap();
+    submission["state"]["time"]["secs_since_epoch"] = 1.into();
+    std::fs::write(path, submission.to_string()).unwrap();
+    site.collect(&local).exits(0).warns("recovered");
+    assert_eq!(kinds(&site.spooled()[0]), [Some(Scheduler)]);
+}

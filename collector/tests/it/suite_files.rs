@@ -75,3 +75,20 @@ fn any_name_is_only_text() {
     assert!(run.results[0].passed);
     assert_eq!(site.files("").len(), 2);
 }
+
+#[test]
+fn the_shipped_examples_are_valid() {
+    let site = Site::empty();
+    let example = |name| {
+        format!(
+            "--suite={}/../ci/examples/{name}",
+            env!("CARGO_MANIFEST_DIR")
+        )
+    };
+    site.collect(&["run", "--dry-run", &example("cluster.toml")])
+        .exits(0)
+        .prints("--gres=gpu:4");
+    site.collect(&["sweep", "ice", "--dry-run", &example("sweep.toml")])
+        .exits(0)
+        .prints("smoother=chebyshev sweeps=3 workset=512");
+}
