@@ -26,6 +26,14 @@ struct Running {
     done: u32,
 }
 
+/// A set-up that has run. The points of a matrix mostly share one, and loading modules takes seconds.
+struct SetUp<'a> {
+    shell: &'a Shell,
+    session: Result<Session, Failure>,
+    /// Looked for when the first test needs it.
+    gpu: Option<Result<Gpu, String>>,
+}
+
 /// Runs the tests and records each as it ends. When stopped, it leaves the rest unrecorded: only the
 /// collector can learn from the scheduler why that happened.
 pub(crate) fn run(dir: &JobDir, stop: &Stop) -> Result<()> {
@@ -91,20 +99,13 @@ fn prepare(dir: &JobDir, stop: &Stop) -> Result<Vec<Running>> {
     let job = &dir.job;
     let mut found = facts::of_node();
     let mut running: Vec<Running> = Vec::new();
-    let mut last: Option<(
-        &Shell,
-        Result<Session, Failure>,
-        Option<Result<Gpu, String>>,
-    )> = None;
+    let mut last: Option<SetUp> = None;
     for (index, test) in job.tests.iter().enumerate() {
-        // The points of a matrix mostly share their set-up, and loading modules takes seconds.
-        last.take_if(|(shell, ..)| **shell != test.shell);
-        let (_, session, gpu) = last.get_or_insert_with(|| {
-            (
-                &test.shell,
-                test.shell.open(&dir.test_file(index, "setup"), stop),
-                None,
-            )
+        last.take_if(|last| *last.shell != test.shell);
+        let SetUp { session, gpu, .. } = last.get_or_insert_with(|| SetUp {
+            shell: &test.shell,
+            session: test.shell.open(&dir.test_file(index, "setup"), stop),
+            gpu: None,
         });
         if let (true, Ok(session), None) = (test.gpu, &*session, &*gpu) {
             *gpu = Some(facts::gpu(session, job.gpu_probe.as_deref(), stop));
