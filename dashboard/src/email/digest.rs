@@ -3,7 +3,7 @@
 use crevasse_model::display;
 
 use super::entry::{Entry, Shade, Wording};
-use super::{Report, Shortlist, TestState, TestSummary, Tone, clip, name};
+use super::{Report, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name};
 use crate::Links;
 use crate::pages::words;
 
@@ -124,10 +124,11 @@ impl Digest {
 }
 
 impl Report {
-    /// Its page, or with no run that of its project.
+    /// Its page, or with no run a front page.
     pub fn url(&self, links: &Links) -> String {
         match &self.run {
             Some(run) => links.page(&format!("reports/{}", run.key)),
+            None if self.kind == ReportKind::Test => links.home(),
             None => links.overview(),
         }
     }
@@ -189,7 +190,7 @@ fn summary(report: &Report) -> String {
         return String::new();
     };
     let counts = &report.test_counts;
-    let total = counts.passed + counts.failed + counts.still_failing + counts.muted;
+    let total = counts.passed + counts.failed + counts.still_failing + counts.flaky + counts.muted;
     let passed = format!(
         "{} of {} passed",
         display::count(counts.passed),
@@ -208,6 +209,7 @@ fn test_line(test: &TestSummary) -> TestLine {
         TestState::Failed => (Shade::Worse, "failed"),
         TestState::Vanished => (Shade::Worse, "vanished"),
         TestState::StillFailing => (Shade::Warn, "still failing"),
+        TestState::Flaky => (Shade::Warn, "failed, flaky"),
         TestState::Muted => (Shade::Plain, "failed, muted"),
         TestState::Fixed => (Shade::Better, "passes again"),
         TestState::New => (Shade::Better, "new"),

@@ -4,9 +4,9 @@ use std::fmt::Write;
 
 use askama::Template;
 
-use super::Report;
 use super::digest::Digest;
 use super::entry::Entry;
+use super::{Report, picture};
 use crate::{Error, Links};
 
 /// The most bytes of an email's parts, once encoded. Gmail cuts a message off at about 100 KB.
@@ -16,7 +16,6 @@ const MOST_WORD_BYTES: usize = 56_000;
 /// The lengths of lists to try, until the words fit.
 const LIST_LENGTHS: [usize; 4] = [5, 3, 1, 0];
 const MOST_PLOTS: usize = 4;
-const PLOT_SIZE: (u32, u32) = (560, 190);
 /// The most entries of each section in a chat message.
 const CHAT_ENTRIES: usize = 3;
 
@@ -78,7 +77,7 @@ impl Report {
         let plotted = entries.filter_map(|entry| Some((&*entry.url, entry.plot.as_ref()?)));
         for (url, plot) in plotted.take(MOST_PLOTS) {
             // An alert without its picture is better than none.
-            let Ok(png) = plot.png(PLOT_SIZE.0, PLOT_SIZE.1) else {
+            let Ok(png) = picture::png(plot) else {
                 continue;
             };
             bytes += encoded(png.len() + url.len() + 5 * plot.title.len() + 400);

@@ -6,6 +6,7 @@ mod digest;
 mod entry;
 mod letter;
 mod page;
+mod picture;
 mod report;
 mod verdict;
 

@@ -103,7 +103,7 @@ impl ReportRow {
     fn look(&self) -> (&'static str, String) {
         match &self.verdict {
             Some((tone, verdict)) => (Shade::from(*tone).class(), sentence(verdict)),
-            None if self.live => ("muted", "On its way".into()),
+            None if self.live => ("muted", "Not told yet".into()),
             None => ("muted", "Imported; nobody was told".into()),
         }
     }

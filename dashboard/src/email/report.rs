@@ -258,12 +258,14 @@ pub struct TestSummary {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum TestState {
-    /// It failed, and did not the time before.
+    /// It has begun to fail.
     Failed,
     /// The run before had it, and this one does not.
     Vanished,
     /// It failed, as it did the time before.
     StillFailing,
+    /// It failed, as it has on and off lately.
+    Flaky,
     /// It failed, and a mute covers it.
     Muted,
     /// It passed, and failed the time before.
@@ -277,12 +279,14 @@ pub enum TestState {
 /// How many tests are in each state.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 pub struct TestCounts {
-    /// Those that failed, and did not the time before.
+    /// Those that have begun to fail.
     pub failed: usize,
     /// Those that only the run before had.
     pub vanished: usize,
     /// Those that failed again.
     pub still_failing: usize,
+    /// Those that failed, as they have on and off lately.
+    pub flaky: usize,
     /// Those that failed under a mute.
     pub muted: usize,
     /// Those that pass again.
@@ -302,6 +306,7 @@ impl TestCounts {
             failed: count(TestState::Failed),
             vanished: count(TestState::Vanished),
             still_failing: count(TestState::StillFailing),
+            flaky: count(TestState::Flaky),
             muted: count(TestState::Muted),
             fixed,
             new,

@@ -2,7 +2,7 @@
 
 use crevasse_model::display::{self, plural};
 
-use super::{ChangeSummary, IncidentSummary, Report, ReportKind, Shortlist, TestState, clip};
+use super::{IncidentSummary, Report, ReportKind, Shortlist, TestState, clip};
 
 /// The most characters of a name in a subject.
 const SHORT: usize = 44;
@@ -53,6 +53,9 @@ impl Report {
                 "{} still failing",
                 plural(counts.still_failing, "test")
             ));
+        }
+        if counts.flaky > 0 {
+            parts.push(format!("{} failed", plural(counts.flaky, "flaky test")));
         }
         if self.run.as_ref().is_some_and(|run| run.disturbed) {
             parts.push("disturbed night".into());
@@ -112,18 +115,12 @@ impl Report {
 }
 
 fn incidents(list: &Shortlist<IncidentSummary>, noun: &str, lead: bool) -> Option<String> {
-    let first = list.items.first()?;
-    let what = || {
-        let ChangeSummary { test, metric, .. } = &first.origin;
-        let place = match first.tests {
-            ..=1 => clip(test, SHORT),
-            tests => plural(tests, "test"),
-        };
-        format!("{} {} in {place}", clip(metric, SHORT), first.origin.size())
-    };
-    Some(match (list.total, lead) {
-        (total, false) => plural(total, noun),
-        (1, true) => format!("{noun}, {}", what()),
-        (total, true) => format!("{}, led by {}", plural(total, noun), what()),
+    let IncidentSummary { origin, tests, .. } = list.items.first()?;
+    let what = format!("{} {}", clip(&origin.metric, SHORT), origin.size());
+    Some(match (list.total, *tests) {
+        (total, _) if !lead => plural(total, noun),
+        (1, ..=1) => format!("{noun}, {what} in {}", clip(&origin.test, SHORT)),
+        (1, tests) => format!("{noun} in {}, led by {what}", plural(tests, "test")),
+        (total, _) => format!("{}, led by {what}", plural(total, noun)),
     })
 }

@@ -253,24 +253,32 @@ impl Composer<'_> {
         Ok(changes)
     }
 
-    /// The newest points of a finding's series up to `until`, if its change is among them.
+    /// The points of a finding's series from well before it up to `until`, unless it is long past.
     async fn excerpt(&self, finding: &Finding, until: Time) -> Result<Option<Excerpt>, StoreError> {
-        let (until, most) = (until.timestamp_micros(), PLOT_POINTS as u32);
+        let (until, most) = (until.timestamp_micros(), 4 * PLOT_POINTS as u32);
         let points = self
             .store
             .points_until(self.machine.id, finding.series, until, most)
             .await?;
         let index = |key: RunKey| points.iter().position(|(run, _)| run.key == key);
-        Ok(index(finding.run).map(|first| Excerpt {
-            first,
-            confirmed: index(finding.confirmed).unwrap_or(points.len() - 1),
-            points: points
-                .iter()
-                .map(|&(run, value)| Reading {
-                    time: run.time,
-                    value,
-                })
-                .collect(),
+        Ok(index(finding.run).map(|first| {
+            let start = first
+                .saturating_sub(PLOT_POINTS / 3)
+                .min(points.len().saturating_sub(PLOT_POINTS));
+            let shown = points[start..].iter();
+            Excerpt {
+                first: first - start,
+                confirmed: index(finding.confirmed)
+                    .unwrap_or(points.len() - 1)
+                    .max(first)
+                    - start,
+                points: shown
+                    .map(|&(run, value)| Reading {
+                        time: run.time,
+                        value,
+                    })
+                    .collect(),
+            }
         }))
     }
 

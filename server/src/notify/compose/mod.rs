@@ -13,7 +13,7 @@ use crate::store::{Machine, Mute, RunRecord, Settled, Store, StoreError};
 
 /// The most incidents, changes or comparisons in each list of a report.
 const MOST_LISTED: usize = 10;
-/// The most points in a plot.
+/// How many points a plot usually has.
 const PLOT_POINTS: usize = 45;
 
 /// A report that is not yet filed.

@@ -9,7 +9,11 @@ use super::{Composer, is_muted};
 use crate::store::{StoreError, TestOutcome};
 
 /// How many earlier runs are searched for a test.
-const RECENT_RUNS: u32 = 7;
+const RECENT_RUNS: u32 = 20;
+/// A test is flaky once it has broken and mended this often in those runs.
+const FLAKY_SPELLS: usize = 2;
+/// A flaky test has begun to fail once it has failed this often in a row.
+const FLAKY_PATIENCE: usize = 3;
 /// The most tests in a report.
 const MOST_TESTS: usize = 500;
 
@@ -36,19 +40,23 @@ impl Composer<'_> {
             .chain(earlier.iter().map(|run| run.id))
             .collect();
         let outcomes = self.store.outcomes(&keys).await?;
-        let of_run = |key: RunKey| outcomes.iter().filter(move |outcome| outcome.run == key);
+        let mut by_run: HashMap<RunKey, Passed> = HashMap::new();
+        for outcome in &outcomes {
+            by_run
+                .entry(outcome.run)
+                .or_default()
+                .insert(&outcome.test, outcome.passed);
+        }
         let runs: Vec<Passed> = keys
             .iter()
-            .map(|&key| {
-                of_run(key)
-                    .map(|outcome| (&*outcome.test, outcome.passed))
-                    .collect()
-            })
+            .map(|key| by_run.remove(key).unwrap_or_default())
             .collect();
         let (now, before) = (&runs[0], &runs[1..]);
         let series = self.store.series_counts(self.run.key).await?;
 
-        let mut tests: Vec<TestSummary> = of_run(self.run.key)
+        let mut tests: Vec<TestSummary> = outcomes
+            .iter()
+            .filter(|outcome| outcome.run == self.run.key)
             .map(|outcome| self.summary(outcome, before, &series))
             .collect();
         let gone = vanished(now, before)
@@ -97,11 +105,13 @@ impl Composer<'_> {
         series: &HashMap<String, i64>,
     ) -> TestSummary {
         let test = &outcome.test;
-        let last = before.iter().find_map(|run| run.get(&**test).copied());
-        let state = match (outcome.passed, last) {
+        let past: Vec<bool> = before
+            .iter()
+            .filter_map(|run| run.get(&**test).copied())
+            .collect();
+        let state = match (outcome.passed, past.first()) {
             (false, _) if self.is_test_muted(test) => TestState::Muted,
-            (false, Some(false)) => TestState::StillFailing,
-            (false, _) => TestState::Failed,
+            (false, _) => failing(&past),
             (true, Some(false)) => TestState::Fixed,
             (true, None) if !before.is_empty() => TestState::New,
             (true, _) => TestState::Passed,
@@ -127,6 +137,21 @@ impl Composer<'_> {
 
     fn is_test_muted(&self, test: &str) -> bool {
         is_muted(&self.mutes, &self.machine.name, test, self.day())
+    }
+}
+
+/// The state of a test that failed, from whether it passed before, newest first.
+fn failing(past: &[bool]) -> TestState {
+    let in_a_row = 1 + past.iter().take_while(|passed| !**passed).count();
+    // The same stretch on each night of the streak, or its telling could fall between two nights.
+    let earlier = past[in_a_row - 1..]
+        .windows(2)
+        .take(RECENT_RUNS as usize - FLAKY_PATIENCE);
+    let spells = earlier.filter(|pair| pair == &[true, false]).count();
+    match (in_a_row, spells >= FLAKY_SPELLS) {
+        (1, false) | (FLAKY_PATIENCE, true) => TestState::Failed,
+        (..FLAKY_PATIENCE, true) => TestState::Flaky,
+        _ => TestState::StillFailing,
     }
 }
 

@@ -1,7 +1,7 @@
 //! Tests that fail, vanish or appear, and runs that are empty or do not come.
 
 use chrono::{TimeDelta, Utc};
-use crevasse_dashboard::email::{TestCounts, TestState};
+use crevasse_dashboard::email::{TestCounts, TestState, Tone};
 use crevasse_model::Run;
 
 use super::{Desk, tests};
@@ -61,6 +61,24 @@ async fn a_failure_is_news_once(db: TestDb) {
         ..TestCounts::default()
     };
     assert_eq!(reports[3].test_counts, counts);
+}
+
+#[tokio::test]
+async fn a_flaky_test_is_news_only_when_it_stays_broken() {
+    let db = TestDb::sqlite();
+    let desk = Desk::open(&db, "").await;
+    let night = |(n, sign)| tests(n, if sign == 'x' { &["!a"] } else { &["a"] });
+    let runs: Vec<Run> = (0..).zip(".x.x.x.xx.xxxx".chars()).map(night).collect();
+    let reports = desk.nightly(&runs).await;
+    let told = reports.iter().map(|report| {
+        if report.tone == Tone::Problem {
+            '!'
+        } else {
+            '.'
+        }
+    });
+    assert_eq!(told.collect::<String>(), ".!.!........!.");
+    assert_eq!(reports[5].verdict, "no news; 1 flaky test failed");
 }
 
 async fn a_run_is_held_against_its_own_suite(db: TestDb) {
