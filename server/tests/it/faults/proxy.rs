@@ -90,7 +90,9 @@ async fn relay(mut client: TcpStream, port: u16, number: u64, state: Arc<State>)
             let (mut from_server, mut to_server) = server.split();
             tokio::select! {
                 _ = tokio::io::copy(&mut client, &mut to_server) => {}
-                Ok(_) = from_server.read_u8() => drop(state.replies_cut.fetch_add(1, SeqCst)),
+                reply = from_server.read_u8() => {
+                    state.replies_cut.fetch_add(reply.is_ok().into(), SeqCst);
+                }
             }
         }
         _ => drop(tokio::io::copy_bidirectional(&mut client, &mut server).await?),
