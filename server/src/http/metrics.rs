@@ -82,6 +82,22 @@ impl Metrics {
             owed,
         );
 
+        let (outbox, counts) = (
+            Family::<Labels, Gauge>::default(),
+            store.outbox_counts().await?,
+        );
+        for (state, count) in [
+            ("queued", counts.queued),
+            ("sent", counts.sent),
+            ("failed", counts.failed),
+            ("kept", counts.kept),
+        ] {
+            outbox
+                .get_or_create(&labels(&[("state", state)]))
+                .set(count);
+        }
+        registry.register("outbox_messages", "Mail and webhook messages", outbox);
+
         let ages = Family::<Labels, Gauge<f64, AtomicU64>>::default();
         let main = RunFilter {
             main_only: true,

@@ -58,8 +58,13 @@ async fn metrics_name_only_what_the_caller_may_read(db: TestDb) {
         401
     );
 
-    let response = server.get("/metrics").bearer_auth(&token).send().await;
-    let text = response.unwrap().text().await.unwrap();
+    let text = eventually("the upload's report in the outbox", async || {
+        let response = server.get("/metrics").bearer_auth(&token).send().await;
+        let text = response.unwrap().text().await.unwrap();
+        text.contains(r#"crevasse_outbox_messages{state="kept"} 1"#)
+            .then_some(text)
+    })
+    .await;
     let value = |name: &str| -> f64 {
         let line = text.lines().find_map(|line| line.strip_prefix(name));
         line.expect(&text).trim().parse().unwrap()
