@@ -1,13 +1,14 @@
 //! `POST /api/v1/runs`, in bounded memory however many come at once.
 
 use std::io::Read;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use crevasse_model::Run;
 use flate2::bufread::MultiGzDecoder;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use utoipa::{IntoParams, ToSchema};
@@ -22,6 +23,11 @@ use crate::store::{Arrival, Role, Stored, compute};
 
 /// The parts into which the room for parsed runs is cut. The largest run takes them all.
 const SHARES: usize = 8;
+
+/// The one thread that parses. malloc keeps freed memory for the thread that asked for it, so
+/// with many the process would grow by a parsed run for each, although they take turns.
+static PARSER: LazyLock<Option<ThreadPool>> =
+    LazyLock::new(|| ThreadPoolBuilder::new().num_threads(1).build().ok());
 
 pub(super) fn routes() -> Routes {
     Routes::new().routes(routes!(upload_run))
@@ -175,7 +181,12 @@ impl Upload {
 
         let shares = (shape.share() * SHARES as f64).ceil() as usize;
         let _room = reserve(&app.uploads.parsed, shares).await?;
-        let run = compute(move || upload.parse(shape.bytes)).await??;
+        let parse = move || upload.parse(shape.bytes);
+        let run = compute(|| match &*PARSER {
+            Some(thread) => thread.install(parse),
+            None => parse(),
+        });
+        let run = run.await??;
         check_project(&project, run.project.as_deref())?;
         let machine = run.machine.clone();
         let stored = app.store.add_run(&project, run, arrival).await?;

@@ -118,6 +118,24 @@ async fn large_uploads_take_turns() {
         )
     };
     assert_eq!(join_all((0..20).map(post)).await, [400; 20]);
+
+    // A few kilobytes each, and 70 MB once parsed; only then are they found to be invalid.
+    let results = [r#"{"test":"","parameters":{"a":1}}"#]
+        .repeat(99_000)
+        .join(",");
+    let run = format!(r#"{{"machine":"m","time":"2024-01-01T00:00:00Z","results":[{results}]}}"#);
+    let body = gzip(run.as_bytes());
+    let post = |_| {
+        status(
+            server
+                .post("/api/v1/runs")
+                .bearer_auth(&token)
+                .body(body.clone()),
+        )
+    };
+    // On a loaded machine some may wait too long for their turn.
+    let statuses = join_all((0..8).map(post)).await;
+    assert!(statuses.contains(&422) && statuses.iter().all(|status| matches!(status, 422 | 503)));
     assert_eq!(server.upload(&token, &night(0, &[])).await.status(), 201);
 }
 
