@@ -8,6 +8,7 @@ mod links;
 pub mod pages;
 pub mod plot;
 mod shell;
+pub mod study;
 
 pub use assets::Asset;
 pub use links::Links;

@@ -16,6 +16,7 @@ mod policy;
 pub mod run;
 pub mod series;
 pub mod stats;
+pub mod study;
 pub mod tree;
 pub mod unit;
 mod validate;

@@ -11,6 +11,7 @@ pub mod notify;
 mod output;
 mod pages;
 pub mod store;
+mod study;
 pub mod worker;
 
 pub use db::{DbError, Location};

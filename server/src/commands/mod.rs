@@ -16,6 +16,7 @@ mod options;
 mod rebuild;
 mod report;
 mod serve;
+mod study;
 mod token;
 mod triage;
 
@@ -67,6 +68,8 @@ enum Command {
     Analyze(analyze::Args),
     /// Follow one test's speedup over another through time
     Compare(compare::Args),
+    /// Study speedups, overheads, scaling and the shares of timers
+    Study(study::Args),
     /// Turn files of results into CSV, JSON or Parquet
     Convert(convert::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
@@ -104,6 +107,7 @@ impl Command {
             Self::Collect(args) => collect::run(args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Compare(args) => compare::run(&args),
+            Self::Study(args) => study::run(&args),
             Self::Convert(args) => convert::run(&args),
             Self::Serve(args) => block_on(serve::run(args)),
             Self::Report(args) => block_on(report::run(args)),

@@ -8,11 +8,13 @@ mod load;
 mod reports;
 mod routes;
 pub(crate) mod site;
+mod studies;
 mod visit;
 
 use axum::Router;
 use axum::middleware::from_fn_with_state;
 use axum::routing::{get, post};
+use crevasse_dashboard::study::Kind;
 
 pub(crate) use load::Loader;
 pub(crate) use visit::Visit;
@@ -33,6 +35,11 @@ pub(crate) fn router(app: App) -> Router<App> {
         .route("/runs/{id}", get(routes::run).post(forms::exclusion))
         .route("/compare", get(routes::compare))
         .route("/compare/{baseline}/{contender}", get(routes::comparison))
+        .route("/studies", get(studies::list))
+        .route("/studies/speedup", studies::route(Kind::Speedup))
+        .route("/studies/overhead", studies::route(Kind::Overhead))
+        .route("/studies/scaling", studies::route(Kind::Scaling))
+        .route("/studies/proportions", studies::route(Kind::Proportions))
         .route("/reports", get(reports::list))
         .route("/reports/{id}", get(reports::report))
         .route("/messages/{id}", get(reports::message))

@@ -19,6 +19,7 @@ mod mutes;
 mod nights;
 mod outbox;
 mod paging;
+mod recent;
 mod reports;
 mod runs;
 mod series;

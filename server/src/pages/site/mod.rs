@@ -48,6 +48,7 @@ pub(crate) async fn write(
         folder,
     });
     site.write_front().await?;
+    super::studies::write(&site.loader, &site.folder).await?;
 
     let subjects = site.subjects().await?;
     progress.set_length(subjects.len() as u64);
