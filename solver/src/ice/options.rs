@@ -60,7 +60,7 @@ pub(super) struct AssemblyArgs {
     )]
     pub memoization: bool,
     /// Prisms that pass through each stage together, on the CPU
-    #[arg(long, value_name = "N", default_value_t = 32, value_parser = count(1, 100_000))]
+    #[arg(long, value_name = "N", default_value_t = 8, value_parser = count(1, 100_000))]
     pub workset: usize,
 }
 
