@@ -28,9 +28,13 @@ impl Scalar for f64 {
         weigh(weights, &velocity[component])
     }
 
+    /// For positive, normal numbers. The library's `cbrt` was a sixth of the assembly's time.
     #[inline(always)]
     fn inverse_cube_root(self) -> Self {
-        1.0 / self.cbrt()
+        // Dividing the exponent by -3 is within 4%, and each Newton step squares the error.
+        let guess = f64::from_bits(0x553e_f0ff_289d_d796_u64.wrapping_sub(self.to_bits() / 3));
+        let third = self / 3.0;
+        (0..4).fold(guess, |y, _| y * (4.0 / 3.0 - (third * y) * (y * y)))
     }
 }
 
@@ -103,5 +107,21 @@ impl Mul<f64> for Dual {
     #[inline(always)]
     fn mul(self, constant: f64) -> Self {
         Self::new(self.value * constant, |c, n| self.slopes[c][n] * constant)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_inverse_cube_root_is_exact_to_rounding() {
+        for step in -4000..4000 {
+            let x = 1.01_f64.powi(step);
+            assert!(
+                (x.inverse_cube_root() * x.cbrt() - 1.0).abs() < 1e-15,
+                "{x}"
+            );
+        }
     }
 }

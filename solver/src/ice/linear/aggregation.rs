@@ -1,53 +1,62 @@
-//! Smoothed aggregation in the plane, once a single level is left.
+//! Smoothed aggregation in the plane. All levels of a column share one interpolation.
 
 use std::sync::Arc;
 
-use super::dense::{Block, add_scaled, trace};
+use super::dense::{add_scaled, trace};
 use super::matrix::{Graph, Matrix};
 use super::transfer::Transfer;
 
 /// The share of a column's interpolation that comes through its neighbours.
-const SMOOTHING: f64 = 2.0 / 3.0;
+const SMOOTHING: f64 = 0.85;
 
 /// Merges neighbouring columns; the result always has fewer if the graph has an edge.
 pub(super) fn coarsen(fine: &Matrix) -> (Transfer, Matrix) {
-    let (aggregates, count) = aggregate(&fine.graph);
-    let transfer = smooth(fine, &aggregates);
+    let (graph, levels) = (&fine.graph, fine.levels);
+    let (aggregates, count) = aggregate(graph);
+    let planar = smooth(fine, &aggregates);
 
-    let mut rows: Vec<Vec<(usize, Block)>> = vec![Vec::new(); count];
-    let mut half = Vec::new();
-    for column in 0..fine.graph.columns() {
-        half.clear();
-        for edge in fine.graph.edges(column) {
-            for &(to, weight) in transfer.row(fine.graph.neighbours[edge]) {
-                add_scaled(slot::<Block>(&mut half, to), weight, &fine.bands[edge][1]);
+    let mut coarse = Matrix::zeros(Arc::new(coarse_graph(graph, &planar, count)), levels);
+    let mut transfer = Transfer::new();
+    for column in 0..graph.columns() {
+        let sources = planar.row(column);
+        for edge in graph.edges(column) {
+            let entry = fine.entry(edge).as_flattened().as_flattened();
+            for &(to, right) in planar.row(graph.neighbours[edge]) {
+                for &(from, left) in sources {
+                    let first = coarse.graph.edge(from, to) * levels;
+                    let sum = coarse.bands[first..][..levels].as_flattened_mut();
+                    add_scaled(sum.as_flattened_mut(), left * right, entry);
+                }
             }
         }
-        for &(from, weight) in transfer.row(column) {
-            for (to, block) in &half {
-                add_scaled(slot::<Block>(&mut rows[from], *to), weight, block);
-            }
-        }
-    }
-    let pattern = rows
-        .iter()
-        .map(|row| row.iter().map(|&(to, _)| to).collect());
-    let mut coarse = Matrix::zeros(Arc::new(Graph::new(pattern.collect())), 1);
-    for (from, row) in rows.into_iter().enumerate() {
-        for (to, block) in row {
-            coarse.bands[coarse.graph.edge(from, to)][1] = block;
+        for level in 0..levels {
+            transfer.push(
+                sources
+                    .iter()
+                    .map(|&(from, weight)| (from * levels + level, weight)),
+            );
         }
     }
     (transfer, coarse)
 }
 
-/// The value at `key` in a short sparse row, made zero if it is new.
-fn slot<T: Default>(row: &mut Vec<(usize, T)>, key: usize) -> &mut T {
-    let index = row.iter().position(|(k, _)| *k == key).unwrap_or_else(|| {
-        row.push((key, T::default()));
-        row.len() - 1
-    });
-    &mut row[index].1
+/// Two aggregates are coupled if they interpolate to neighbouring columns.
+fn coarse_graph(fine: &Graph, planar: &Transfer, count: usize) -> Graph {
+    let mut rows = vec![Vec::new(); count];
+    let mut reached = Vec::new();
+    for column in 0..fine.columns() {
+        let terms = fine
+            .edges(column)
+            .flat_map(|edge| planar.row(fine.neighbours[edge]));
+        reached.clear();
+        reached.extend(terms.map(|&(to, _)| to));
+        reached.sort_unstable();
+        reached.dedup();
+        for &(from, _) in planar.row(column) {
+            rows[from].extend(&reached);
+        }
+    }
+    Graph::new(rows)
 }
 
 /// Each column's aggregate, and their number: whole neighbourhoods first, then the rest join one.
@@ -71,20 +80,25 @@ fn aggregate(graph: &Graph) -> (Vec<usize>, usize) {
 /// together, so that a uniform flow is interpolated exactly whatever the friction.
 fn smooth(matrix: &Matrix, aggregates: &[usize]) -> Transfer {
     let mut transfer = Transfer::new();
-    let mut row = Vec::new();
+    let (mut pulls, mut row) = (Vec::new(), Vec::new());
     for (column, &own) in aggregates.iter().enumerate() {
-        let pulls = (matrix.graph.edges(column))
-            .map(|edge| {
-                (
-                    matrix.graph.neighbours[edge],
-                    -trace(&matrix.bands[edge][1]),
-                )
-            })
-            .filter(|&(_, pull)| pull > 0.0);
-        let total: f64 = pulls.clone().map(|(_, pull)| pull).sum();
+        pulls.extend(matrix.graph.edges(column).filter_map(|edge| {
+            let pull = -matrix
+                .entry(edge)
+                .as_flattened()
+                .iter()
+                .map(trace)
+                .sum::<f64>();
+            (pull > 0.0).then(|| (aggregates[matrix.graph.neighbours[edge]], pull))
+        }));
+        let total: f64 = pulls.iter().map(|(_, pull)| pull).sum();
         row.push((own, if total > 0.0 { 1.0 - SMOOTHING } else { 1.0 }));
-        for (other, pull) in pulls {
-            *slot(&mut row, aggregates[other]) += SMOOTHING * pull / total;
+        for (aggregate, pull) in pulls.drain(..) {
+            let weight = SMOOTHING * pull / total;
+            match row.iter_mut().find(|(known, _)| *known == aggregate) {
+                Some((_, sum)) => *sum += weight,
+                None => row.push((aggregate, weight)),
+            }
         }
         transfer.push(row.drain(..));
     }

@@ -1,8 +1,9 @@
-//! The preconditioner: a V-cycle that coarsens vertically to one level, then in the plane.
+//! The preconditioner: multigrid that coarsens vertically to one level, then in the plane.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
-use super::dense::Pair;
+use super::dense::{Pair, add_scaled};
 use super::device::{DeviceLevel, Kernels};
 use super::matrix::Matrix;
 use super::smoothers::{ChebyshevStep, Lines, Sweep, chebyshev_polynomial};
@@ -12,12 +13,15 @@ use crate::Error;
 use crate::backend::Backend;
 use crate::ice::options::{Smoother, SolverArgs};
 
+/// Aggregation drops some nine columns in ten, which leaves more to the smoother.
+const SWEEPS_BEFORE_AGGREGATION: usize = 3;
+
 pub(super) struct Multigrid<'a> {
     /// Finest first. The last has one column, which its line factors solve exactly.
     levels: Vec<Level<'a>>,
     /// Between each level and the next.
     transfers: Vec<Transfer>,
-    /// `None` smooths by Gauss-Seidel, as the small levels in the plane always do.
+    /// `None` smooths by Gauss-Seidel, as all but the extruded levels do.
     polynomial: Option<Vec<ChebyshevStep>>,
     sweeps: usize,
     backend: &'a Backend,
@@ -26,6 +30,8 @@ pub(super) struct Multigrid<'a> {
 struct Level<'a> {
     matrix: Cow<'a, Matrix>,
     lines: Lines,
+    /// Whether it still has the mesh's columns, and layers. These levels hold nearly all the work.
+    extruded: bool,
     device: Option<DeviceLevel<'a>>,
 }
 
@@ -37,23 +43,27 @@ impl<'a> Multigrid<'a> {
         kernels: Option<&'a Kernels<'a>>,
     ) -> Result<Self, Error> {
         let (mut levels, mut transfers) = (Vec::new(), Vec::new());
+        let mesh = &matrix.graph;
         let mut next = Some(Cow::Borrowed(matrix));
         while let Some(matrix) = next.take() {
-            if matrix.nodes() > 1 {
-                let (transfer, coarse) = match matrix.levels {
-                    1 => aggregation::coarsen(&matrix),
-                    _ => vertical::coarsen(&matrix, args.coarsening, backend),
+            if matrix.graph.columns() > 1 {
+                let (transfer, coarse) = if vertical::is_worthwhile(&matrix, args.coarsening) {
+                    vertical::coarsen(&matrix, args.coarsening, backend)
+                } else {
+                    aggregation::coarsen(&matrix)
                 };
                 transfers.push(transfer);
                 next = Some(Cow::Owned(coarse));
             }
+            let extruded = matrix.levels > 1 && Arc::ptr_eq(&matrix.graph, mesh);
             let lines = Lines::factor(&matrix, backend);
-            let device = (kernels.filter(|_| matrix.levels > 1))
+            let device = (kernels.filter(|_| extruded))
                 .map(|kernels| DeviceLevel::new(kernels, &matrix, &lines))
                 .transpose()?;
             levels.push(Level {
                 matrix,
                 lines,
+                extruded,
                 device,
             });
         }
@@ -92,16 +102,35 @@ impl<'a> Multigrid<'a> {
             return Ok(rest);
         };
         let mut x = vec![[0.0; 2]; rhs.len()];
+        let next = &self.levels[depth + 1].matrix;
+        let aggregated = next.levels == level.matrix.levels;
+        let sweeps = self.sweeps
+            * if aggregated {
+                SWEEPS_BEFORE_AGGREGATION
+            } else {
+                1
+            };
         self.smooth(level, Sweep::First, rhs, &mut x)?;
-        for _ in 1..self.sweeps {
+        for _ in 1..sweeps {
             self.smooth(level, Sweep::Forward, rhs, &mut x)?;
         }
         self.subtract_product(depth, &x, &mut rest)?;
-        let mut coarse = vec![[0.0; 2]; self.levels[depth + 1].matrix.nodes()];
+        let mut coarse = vec![[0.0; 2]; next.nodes()];
         transfer.restrict(&rest, &mut coarse);
-        transfer.prolong(&self.cycle(depth + 1, &coarse)?, &mut x);
-        for _ in 0..self.sweeps {
+        transfer.prolong(&self.correct(depth + 1, coarse)?, &mut x);
+        for _ in 0..sweeps {
             self.smooth(level, Sweep::Backward, rhs, &mut x)?;
+        }
+        Ok(x)
+    }
+
+    /// The coarse correction: one cycle on an extruded level, and two on the cheap levels below,
+    /// where aggregation's rougher interpolation would otherwise cost iterations on large meshes.
+    fn correct(&self, depth: usize, mut rhs: Vec<Pair>) -> Result<Vec<Pair>, Error> {
+        let mut x = self.cycle(depth, &rhs)?;
+        if !self.levels[depth].extruded && depth < self.transfers.len() {
+            self.subtract_product(depth, &x, &mut rhs)?;
+            add_scaled(&mut x, 1.0, &self.cycle(depth, &rhs)?);
         }
         Ok(x)
     }
@@ -116,12 +145,10 @@ impl<'a> Multigrid<'a> {
         let Level {
             matrix,
             lines,
+            extruded,
             device,
         } = level;
-        match (
-            self.polynomial.as_deref().filter(|_| matrix.levels > 1),
-            device,
-        ) {
+        match (self.polynomial.as_deref().filter(|_| *extruded), device) {
             (Some(polynomial), Some(device)) => device.chebyshev(polynomial, rhs, x)?,
             (Some(polynomial), None) => {
                 lines.chebyshev(matrix, self.backend, (polynomial, sweep), rhs, x);

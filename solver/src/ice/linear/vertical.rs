@@ -9,6 +9,32 @@ use super::matrix::{Band, Matrix, TASK};
 use super::transfer::Transfer;
 use crate::backend::Backend;
 
+/// The weakest that the vertical coupling may become, as a share of the horizontal. It is reached
+/// when the kept levels are about as far apart as the columns.
+const WEAKEST_COUPLING: f64 = 0.1;
+
+/// Columns that [`is_worthwhile`] looks at, at least.
+const SAMPLE: usize = 64;
+
+/// Whether the line smoother could damp all that coarsening by `rate` would drop.
+///
+/// On an ice sheet's mesh it can, down to one level. It cannot once cells are narrower than the ice
+/// is thick, as on a fine mesh of a short ISMIP-HOM period.
+pub(super) fn is_worthwhile(matrix: &Matrix, rate: usize) -> bool {
+    let graph = &matrix.graph;
+    let (mut vertical, mut both) = (0.0, 0.0);
+    for column in (0..graph.columns()).step_by((graph.columns() / SAMPLE) | 1) {
+        let own = matrix.entry(graph.edge(column, column));
+        // From level 1, to leave friction out. A column's own share of its cell is one half.
+        for (row, band) in collapse(matrix, column).iter().zip(own).skip(1) {
+            vertical += 0.5 * row[1];
+            both += trace(&band[1]);
+        }
+    }
+    let stretch = rate.min(matrix.levels - 1) as f64;
+    matrix.levels > 1 && vertical > WEAKEST_COUPLING * stretch * stretch * (both - vertical)
+}
+
 /// Keeps the surface and every `rate`-th level below it.
 pub(super) fn coarsen(fine: &Matrix, rate: usize, backend: &Backend) -> (Transfer, Matrix) {
     let (graph, levels) = (&fine.graph, fine.levels);
