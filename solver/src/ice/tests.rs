@@ -2,7 +2,7 @@
 
 use clap::Parser;
 
-use super::linear::{add_scaled, dot};
+use super::linear::add_scaled;
 use super::mesh::Mesh;
 use super::problem::{GRAVITY, ICE_DENSITY, SEA_DENSITY};
 use super::*;
@@ -23,9 +23,8 @@ struct Solution {
     iterations: f64,
 }
 
-fn solve_problem(problem: Problem, args: &Args) -> Solution {
+fn solve_problem(mut problem: Problem, args: &Args) -> Solution {
     let (backend, timers) = (Backend::open(&args.backend).unwrap(), Timers::default());
-    let mut problem = problem;
     let mut newton = Newton::new(&problem, args, &backend, &timers).unwrap();
     newton.solve(&problem).unwrap();
     for _ in 0..args.steps() {
@@ -252,11 +251,13 @@ fn every_solver_setting_finds_the_same_velocity() {
 fn linear_iterations_grow_less_than_twofold_over_16_times_the_unknowns() {
     for case in [
         "cap --steps 0",
+        "ismip-a",
         "ismip-a --length 20",
+        "ismip-c",
         "ismip-c --length 20",
     ] {
         for smoother in ["line", "chebyshev"] {
-            let [small, large] = [10, 44].map(|size| {
+            let [small, large] = [11, if case.starts_with("cap") { 52 } else { 44 }].map(|size| {
                 solve(&format!(
                     "--case {case} --smoother {smoother} --size {size} --layers 4"
                 ))
@@ -313,6 +314,7 @@ mod opencl {
             "cap --steps 1 --layers 5",
             "cap --steps 1 --layers 1 --memoization off",
             "ismip-a --layers 4",
+            "ismip-c --layers 4 --length 5",
             "manufactured --layers 2 --smoother line",
         ] {
             let line = format!("--case {case} --size 8 --tolerance 1e-10");
@@ -348,8 +350,8 @@ mod reference {
             (fraction * SIZE as f64).fract(),
         );
         let [left, right] = [cell, cell + 1].map(|i| {
-            let at = [found.velocity[found.problem.mesh.surface_node(SIZE / 4 * SIZE + i % SIZE)]];
-            dot(&at, &at).sqrt()
+            let column = SIZE / 4 * SIZE + i % SIZE;
+            norm(&[found.velocity[found.problem.mesh.surface_node(column)]])
         });
         left + rest * (right - left)
     }

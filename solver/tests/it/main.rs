@@ -1,0 +1,5 @@
+//! The `crevasse-solver` binary, as a suite runs it.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod ice;
+mod support;
