@@ -343,14 +343,17 @@ mod reference {
 
     const SIZE: usize = 40;
 
-    /// The surface speed at y = L/4, at a fraction of the way along x.
+    /// The surface speed at x = L/4, at a fraction of the way across the flow.
+    ///
+    /// The tables are labelled y = L/4, but `recreate.py` of LIVVkit/ISMIP-HOMily, which made them,
+    /// takes a column of a `meshgrid`, and that is a line of constant x.
     fn speed_at(found: &Solution, fraction: f64) -> f64 {
         let (cell, rest) = (
             (fraction * SIZE as f64) as usize,
             (fraction * SIZE as f64).fract(),
         );
         let [left, right] = [cell, cell + 1].map(|i| {
-            let column = SIZE / 4 * SIZE + i % SIZE;
+            let column = i % SIZE * SIZE + SIZE / 4;
             norm(&[found.velocity[found.problem.mesh.surface_node(column)]])
         });
         left + rest * (right - left)
@@ -367,7 +370,7 @@ mod reference {
             ("ismip-c", 80, "ExpC_Fig8_080.txt"),
         ] {
             let found = solve(&format!(
-                "--case {case} --length {length} --size {SIZE} --layers 12"
+                "--case {case} --length {length} --size {SIZE} --layers 24 --tolerance 1e-5 --linear-tolerance 1e-2"
             ));
             let table =
                 fs::read_to_string(Path::new(&folder).join("ismip-hom").join(file)).unwrap();
