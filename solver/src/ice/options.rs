@@ -82,13 +82,13 @@ pub(super) struct SolverArgs {
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = count(1, 100))]
     pub sweeps: usize,
     /// Degree of the Chebyshev polynomial
-    #[arg(long, value_name = "N", default_value_t = 3, value_parser = count(1, 100))]
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = count(1, 100))]
     pub chebyshev_degree: usize,
     /// Largest over smallest eigenvalue that Chebyshev damps
-    #[arg(long, value_name = "X", default_value_t = 10.0, value_parser = between(1.1, 1e4))]
+    #[arg(long, value_name = "X", default_value_t = 4.0, value_parser = between(1.1, 1e4))]
     pub chebyshev_ratio: f64,
     /// Each vertical coarsening keeps one level in N
-    #[arg(long, value_name = "N", default_value_t = 4, value_parser = count(2, 1001))]
+    #[arg(long, value_name = "N", default_value_t = 16, value_parser = count(2, 1001))]
     pub coarsening: usize,
     /// Newton stops at this residual, relative to that of ice at rest
     #[arg(long, value_name = "X", default_value = "1e-8", value_parser = between(1e-14, 0.5))]

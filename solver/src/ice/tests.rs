@@ -13,7 +13,9 @@ fn options(line: &str) -> Args {
         #[command(flatten)]
         args: Args,
     }
-    Command::parse_from(["ice"].into_iter().chain(line.split_whitespace())).args
+    Command::try_parse_from(["ice"].into_iter().chain(line.split_whitespace()))
+        .unwrap()
+        .args
 }
 
 struct Solution {
@@ -234,7 +236,7 @@ fn every_solver_setting_finds_the_same_velocity() {
         let wanted = solve(&line).velocity;
         for other in [
             "--coarsening 2 --sweeps 2",
-            "--coarsening 100",
+            "--coarsening 3",
             "--smoother chebyshev",
             "--smoother chebyshev --chebyshev-degree 1 --chebyshev-ratio 3",
         ] {
@@ -313,7 +315,7 @@ mod opencl {
         for case in [
             "cap --steps 1 --layers 5",
             "cap --steps 1 --layers 1 --memoization off",
-            "ismip-a --layers 4",
+            "ismip-a --layers 4 --coarsening 2",
             "ismip-c --layers 4 --length 5",
             "manufactured --layers 2 --smoother line",
         ] {
