@@ -251,6 +251,7 @@ fn every_solver_setting_finds_the_same_velocity() {
 
 #[test]
 fn linear_iterations_grow_less_than_twofold_over_16_times_the_unknowns() {
+    let mut growth = 0.0_f64;
     for case in [
         "cap --steps 0",
         "ismip-a",
@@ -267,9 +268,10 @@ fn linear_iterations_grow_less_than_twofold_over_16_times_the_unknowns() {
             assert!(large.velocity.len() >= 16 * small.velocity.len());
             let (few, many) = (small.iterations, large.iterations);
             println!("{case}, {smoother}: {few:.1} to {many:.1} iterations a Newton step");
-            assert!(many < 2.0 * few);
+            growth = growth.max(many / few);
         }
     }
+    assert!(growth < 2.0);
 }
 
 #[test]

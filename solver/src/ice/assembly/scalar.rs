@@ -87,6 +87,7 @@ impl Add for Dual {
 impl Mul for Dual {
     type Output = Self;
     #[inline(always)]
+    #[allow(clippy::suspicious_arithmetic_impl, reason = "the product rule")]
     fn mul(self, other: Self) -> Self {
         Self::new(self.value * other.value, |c, n| {
             self.slopes[c][n] * other.value + self.value * other.slopes[c][n]

@@ -13,17 +13,15 @@ use crate::Error;
 use crate::backend::Backend;
 use crate::ice::options::{Smoother, SolverArgs};
 
-/// Aggregation drops some nine columns in ten, which leaves more to the smoother.
-const SWEEPS_BEFORE_AGGREGATION: usize = 3;
+/// An aggregate is about this many columns wide. Before aggregation the smoother must reach waves
+/// that much longer, so it works that much harder.
+const AGGREGATE_WIDTH: usize = 3;
 
 pub(super) struct Multigrid<'a> {
     /// Finest first. The last has one column, which its line factors solve exactly.
     levels: Vec<Level<'a>>,
     /// Between each level and the next.
     transfers: Vec<Transfer>,
-    /// `None` smooths by Gauss-Seidel, as all but the extruded levels do.
-    polynomial: Option<Vec<ChebyshevStep>>,
-    sweeps: usize,
     backend: &'a Backend,
 }
 
@@ -32,6 +30,9 @@ struct Level<'a> {
     lines: Lines,
     /// Whether it still has the mesh's columns, and layers. These levels hold nearly all the work.
     extruded: bool,
+    /// `None` smooths by Gauss-Seidel, as all but the extruded levels do.
+    polynomial: Option<Vec<ChebyshevStep>>,
+    sweeps: usize,
     device: Option<DeviceLevel<'a>>,
 }
 
@@ -44,10 +45,12 @@ impl<'a> Multigrid<'a> {
     ) -> Result<Self, Error> {
         let (mut levels, mut transfers) = (Vec::new(), Vec::new());
         let mesh = &matrix.graph;
+        let chebyshev = (args.smoother).map_or(kernels.is_some(), |s| s == Smoother::Chebyshev);
         let mut next = Some(Cow::Borrowed(matrix));
         while let Some(matrix) = next.take() {
+            let by_layers = vertical::is_worthwhile(&matrix, args.coarsening);
             if matrix.graph.columns() > 1 {
-                let (transfer, coarse) = if vertical::is_worthwhile(&matrix, args.coarsening) {
+                let (transfer, coarse) = if by_layers {
                     vertical::coarsen(&matrix, args.coarsening, backend)
                 } else {
                     aggregation::coarsen(&matrix)
@@ -60,20 +63,23 @@ impl<'a> Multigrid<'a> {
             let device = (kernels.filter(|_| extruded))
                 .map(|kernels| DeviceLevel::new(kernels, &matrix, &lines))
                 .transpose()?;
+            let reach = if by_layers { 1 } else { AGGREGATE_WIDTH };
+            let polynomial = (chebyshev && extruded).then(|| {
+                let ratio = args.chebyshev_ratio * (reach * reach) as f64;
+                chebyshev_polynomial(args.chebyshev_degree * reach, ratio)
+            });
             levels.push(Level {
+                sweeps: args.sweeps * if polynomial.is_some() { 1 } else { reach },
                 matrix,
                 lines,
                 extruded,
+                polynomial,
                 device,
             });
         }
-        let chebyshev = (args.smoother).map_or(kernels.is_some(), |s| s == Smoother::Chebyshev);
         Ok(Self {
             levels,
             transfers,
-            polynomial: chebyshev
-                .then(|| chebyshev_polynomial(args.chebyshev_degree, args.chebyshev_ratio)),
-            sweeps: args.sweeps,
             backend,
         })
     }
@@ -102,23 +108,15 @@ impl<'a> Multigrid<'a> {
             return Ok(rest);
         };
         let mut x = vec![[0.0; 2]; rhs.len()];
-        let next = &self.levels[depth + 1].matrix;
-        let aggregated = next.levels == level.matrix.levels;
-        let sweeps = self.sweeps
-            * if aggregated {
-                SWEEPS_BEFORE_AGGREGATION
-            } else {
-                1
-            };
         self.smooth(level, Sweep::First, rhs, &mut x)?;
-        for _ in 1..sweeps {
+        for _ in 1..level.sweeps {
             self.smooth(level, Sweep::Forward, rhs, &mut x)?;
         }
         self.subtract_product(depth, &x, &mut rest)?;
-        let mut coarse = vec![[0.0; 2]; next.nodes()];
+        let mut coarse = vec![[0.0; 2]; self.levels[depth + 1].matrix.nodes()];
         transfer.restrict(&rest, &mut coarse);
         transfer.prolong(&self.correct(depth + 1, coarse)?, &mut x);
-        for _ in 0..sweeps {
+        for _ in 0..level.sweeps {
             self.smooth(level, Sweep::Backward, rhs, &mut x)?;
         }
         Ok(x)
@@ -142,13 +140,8 @@ impl<'a> Multigrid<'a> {
         rhs: &[Pair],
         x: &mut [Pair],
     ) -> Result<(), Error> {
-        let Level {
-            matrix,
-            lines,
-            extruded,
-            device,
-        } = level;
-        match (self.polynomial.as_deref().filter(|_| *extruded), device) {
+        let Level { matrix, lines, .. } = level;
+        match (level.polynomial.as_deref(), &level.device) {
             (Some(polynomial), Some(device)) => device.chebyshev(polynomial, rhs, x)?,
             (Some(polynomial), None) => {
                 lines.chebyshev(matrix, self.backend, (polynomial, sweep), rhs, x);
