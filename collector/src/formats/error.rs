@@ -51,6 +51,9 @@ pub enum Problem {
         /// The limit, with its unit.
         limit: String,
     },
+    /// A reader panicked, which is a bug.
+    #[error("the reader crashed on this file; please report that, with the file if you can")]
+    Crashed,
     /// Two files give the same run different results.
     #[error(
         "run {id} was already read from {} with other results; \

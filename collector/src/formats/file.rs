@@ -102,6 +102,12 @@ impl Reading<'_> {
                 Problem::Unrecognized if named_csv => {
                     Problem::Unusable(table::csv::NO_HEADER.into())
                 }
+                Problem::Unrecognized if extension.eq_ignore_ascii_case("json") => {
+                    Problem::Unusable(
+                        "not JSON: it must start with { or [{, with no comment or other text first"
+                            .into(),
+                    )
+                }
                 other => other,
             }),
         }

@@ -14,6 +14,8 @@ pub const COLUMNS: usize = 100_000;
 pub const DELIMITERS: usize = 4_000_000;
 /// The largest JSON document, or single run within an array, in bytes.
 pub const DOCUMENT: usize = 128 * MIB;
+/// The most values in one, counted by their commas. A parsed value takes far more room than its text.
+pub const VALUES: usize = 10_000_000;
 /// The deepest nesting of JSON values, of timers and of folders.
 pub const DEPTH: usize = 100;
 /// Any compressed file may expand to this many bytes.

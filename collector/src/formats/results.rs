@@ -112,6 +112,8 @@ pub struct Results {
     index: HashMap<String, usize>,
     /// Rows of one test mostly come together, which saves hashing its name.
     latest: usize,
+    /// The measurements that came through [`Self::add`].
+    measurements: usize,
 }
 
 impl Results {
@@ -143,9 +145,18 @@ impl Results {
         result.passed &= new.passed;
         result.failure = result.failure.take().or(new.failure);
         result.parameters.extend(new.parameters);
+        let before = measurements.list.len();
         new.measurements
             .into_iter()
-            .try_for_each(|measurement| measurements.add(measurement))
+            .try_for_each(|measurement| measurements.add(measurement))?;
+        self.measurements += measurements.list.len() - before;
+        if self.measurements > limits::MEASUREMENTS {
+            return Err(Problem::too_many(
+                "the number of measurements in a run",
+                limits::MEASUREMENTS,
+            ));
+        }
+        Ok(())
     }
 
     pub fn into_vec(self) -> Vec<TestResult> {

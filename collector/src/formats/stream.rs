@@ -235,10 +235,8 @@ impl Work {
                 .map_err(|_| Problem::Io(io::ErrorKind::BrokenPipe.into()))
         };
         let read = || Reading::file(path, &self.options, self.parquet, &self.done, &mut send);
-        // The Parquet library panics on some damaged files, and a thread that died in silence
-        // would pass for a file without runs.
-        let outcome = catch_unwind(AssertUnwindSafe(read))
-            .unwrap_or_else(|_| Err(Problem::Unusable("the file is damaged".into())));
+        // A thread that died in silence would pass for a file without runs.
+        let outcome = catch_unwind(AssertUnwindSafe(read)).unwrap_or(Err(Problem::Crashed));
         if let Err(problem) = outcome {
             // This fails only if nobody is listening any more.
             let _ = send(Event::Error(ReadError {

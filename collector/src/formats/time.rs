@@ -77,7 +77,9 @@ pub fn parse(text: &str) -> Option<Stamp> {
     if let Ok(time) = DateTime::parse_from_rfc3339(text) {
         return Some(Stamp::Known(time));
     }
-    if let Some((time, _)) = find(text).filter(|(_, span)| span.len() == text.len()) {
+    if let Some((time, _)) =
+        find(text).filter(|(_, span)| span.len() == text.len() && !text.contains(':'))
+    {
         return Some(Stamp::Known(time));
     }
     if let Some(time) = unix_time(text) {
@@ -97,8 +99,10 @@ pub fn parse(text: &str) -> Option<Stamp> {
     let known = |year, month, day| {
         at(NaiveDate::from_ymd_opt(year, month, day)?, clock, zone).map(Stamp::Known)
     };
-    let [first, second, third] = words[..] else {
-        return None;
+    let [first, second, third] = match words[..] {
+        [first, second, third] => [first, second, third],
+        [compact] if compact.len() == 8 => [&compact[..4], &compact[4..6], &compact[6..]],
+        _ => return None,
     };
     if first.len() == 4 && first.bytes().all(|byte| byte.is_ascii_digit()) {
         let month = number(second).or_else(|| month(second))?;
@@ -292,6 +296,7 @@ mod tests {
             "2024-03-21T23:30:00-06:00",
             "2024-03-21 23:30:00 -0600",
             "2024-03-21T23:30-06",
+            "20240321 23:30 -06",
             "Thu Mar 21 23:30:00 MDT 2024",
             "Thu Mar 21 23:30:00 2024 -0600",
             "3/21/24 11:30 PM MDT",

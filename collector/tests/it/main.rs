@@ -3,6 +3,7 @@
 
 mod bisect;
 mod delivery;
+mod formats;
 mod kills;
 mod running;
 mod slurm;

@@ -15,15 +15,21 @@ pub(super) struct DetectionOptions {
     /// The significance level of one window
     #[arg(long)]
     alpha: Option<f64>,
-    /// How many of a window's largest jumps are tested
+    /// paper: how many of a window's largest jumps are tested
     #[arg(long, value_name = "K")]
     candidates: Option<usize>,
-    /// How many windows in a row must vote for a change
+    /// paper: how many windows in a row must vote for a change
     #[arg(long, value_name = "M")]
     confirmations: Option<usize>,
-    /// The most points in a window
+    /// paper: the most points in a window
     #[arg(long, value_name = "W")]
     lookback: Option<usize>,
+    /// robust: how many points the level and the noise are learnt from
+    #[arg(long, value_name = "POINTS")]
+    history: Option<usize>,
+    /// robust: the fewest points on each side of a change
+    #[arg(long, value_name = "POINTS")]
+    min_points: Option<usize>,
     /// How many scaled MADs from the median make a point an outlier
     #[arg(long, value_name = "MADS")]
     outlier_mads: Option<f64>,
@@ -59,7 +65,15 @@ impl DetectionOptions {
                 }
             )*};
         }
-        overrule!(method, alpha, candidates, confirmations, lookback);
+        overrule!(
+            method,
+            alpha,
+            candidates,
+            confirmations,
+            lookback,
+            history,
+            min_points
+        );
         overrule!(outlier_mads, max_trimmed, confidence, min_change, min_share);
         policy.validate().map_err(|invalid| {
             format!("--{} {}", invalid.field.replace('_', "-"), invalid.cause)

@@ -11,6 +11,7 @@ mod backup;
 mod check;
 mod demo;
 mod faults;
+mod files;
 mod import;
 mod notify;
 mod pages;

@@ -19,6 +19,12 @@ pub struct Document {
 
 impl Document {
     fn new(bytes: Vec<u8>, line: u64) -> Result<Self, Problem> {
+        if memchr::memchr_iter(b',', &bytes).count() > limits::VALUES {
+            return Err(Problem::too_many(
+                "the number of JSON values",
+                limits::VALUES,
+            ));
+        }
         let text = String::from_utf8(bytes).map_err(|error| {
             let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
             let cause = "the text is not UTF-8; name its encoding, as in --encoding windows-1252";

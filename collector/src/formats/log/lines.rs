@@ -37,7 +37,7 @@ pub fn for_each(
             Err(_) => String::from_utf8_lossy(&buffer[..whole]),
         };
         let bytes = text.as_bytes();
-        let has_marks = memchr::memchr2(0x1b, 0, bytes).is_some();
+        let is_marked = has_marks(bytes);
         let mut start = 0;
         while start < bytes.len() {
             let end = match bytes[start] {
@@ -47,7 +47,7 @@ pub fn for_each(
             };
             let line = text[start..end].trim_ascii_end();
             if !line.is_empty() {
-                visit(number, &if has_marks { plain(line) } else { line.into() })?;
+                visit(number, &if is_marked { plain(line) } else { line.into() })?;
             }
             let ending = bytes.get(end);
             number += u64::from(!(after_return && start == end && ending == Some(&b'\n')));
@@ -64,9 +64,14 @@ pub fn for_each(
     }
 }
 
-/// A line without terminal colours and NULs.
+/// Whether there may be a terminal colour, a NUL, or the no-break space of text pasted from a page.
+fn has_marks(bytes: &[u8]) -> bool {
+    memchr::memchr3(0x1b, 0, 0xa0, bytes).is_some()
+}
+
+/// A line without those marks.
 fn plain(line: &str) -> Cow<'_, str> {
-    if memchr::memchr2(0x1b, 0, line.as_bytes()).is_none() {
+    if !has_marks(line.as_bytes()) {
         return line.into();
     }
     let mut pieces = line.split("\x1b[");
@@ -77,5 +82,6 @@ fn plain(line: &str) -> Cow<'_, str> {
         .chain(rest)
         .collect::<String>()
         .replace('\0', "")
+        .replace('\u{a0}', " ")
         .into()
 }

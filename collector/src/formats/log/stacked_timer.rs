@@ -53,9 +53,11 @@ impl StackedTimer {
         Ok(true)
     }
 
-    /// A root that no child followed: the whole report of a serial code with one timer.
+    /// A root that no child followed: the whole report of a serial code with one timer. A
+    /// whole number is more likely a count of something.
     pub fn lone_root(self) -> Option<Measurement> {
         self.root
+            .filter(|root| root.samples.iter().any(|seconds| seconds.fract() != 0.0))
     }
 }
 

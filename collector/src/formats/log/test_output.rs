@@ -47,7 +47,11 @@ impl TestOutput {
         shared: &mut Shared,
         warnings: &mut Warnings,
     ) -> Result<(), Problem> {
-        let wants = |format| settings.only.is_none_or(|only| only == format);
+        let wants = |format| {
+            settings
+                .only
+                .is_none_or(|only| only == format || only == FormatName::Ctest)
+        };
         for regex in settings.regexes {
             regex
                 .measurements(line)

@@ -1,23 +1,27 @@
 //! Gathers the rows of a table into runs.
 //!
-//! Rows may come in any order, so runs wait for the end of the file. An export says how many rows
-//! each run has, so its runs leave as soon as they are whole and memory stays flat.
+//! Rows may come in any order, so runs wait for the end of the file, on disk if they are many. An
+//! export says how many rows each run has, so its runs leave as soon as they are whole.
 
 use std::collections::{BTreeMap, HashMap};
 
 use crevasse_model::Run;
 
-use super::columns::{Columns, Role};
+use super::columns::{self, Columns, Role};
 use super::export::{self, Details};
 use super::numbers::Numbers;
 use super::pending::{Key, Pending, date_order};
 use super::row::Row;
+use super::spill::Spill;
 use crate::formats::error::{Problem, quote};
 use crate::formats::file::Reading;
 use crate::formats::limits;
 use crate::formats::options::DateOrder;
 use crate::formats::results::{Results, qualified_test, revision};
 use crate::formats::time::{self, Stamp};
+
+/// The samples that wait in memory, at about 500 bytes each, before they go to disk.
+const HELD_SAMPLES: u64 = 100_000;
 
 pub struct Assembler<'r, 'a> {
     reading: &'r mut Reading<'a>,
@@ -32,6 +36,8 @@ pub struct Assembler<'r, 'a> {
     /// By the order in which they began.
     runs: BTreeMap<usize, Pending>,
     begun: usize,
+    held: u64,
+    spill: Spill,
     /// The runs of one key differ in their commits.
     by_key: HashMap<(Key, Vec<String>), usize>,
     /// The cells that chose the latest row's run, and that run. It saves parsing its date again.
@@ -49,6 +55,8 @@ impl<'r, 'a> Assembler<'r, 'a> {
             columns: None,
             runs: BTreeMap::new(),
             begun: 0,
+            held: 0,
+            spill: Spill::default(),
             by_key: HashMap::new(),
             latest: (Vec::new(), usize::MAX),
         }
@@ -82,6 +90,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
         }
         let mut columns = match self.columns.take() {
             Some(columns) => columns,
+            None if columns::add_units(&mut self.header, cells) => return Ok(()),
             None => Columns::new(&self.header, cells, &self.reading.origin.options.split_by)
                 .map_err(Problem::Unusable)?,
         };
@@ -155,7 +164,19 @@ impl<'r, 'a> Assembler<'r, 'a> {
             // Exports joined with `cat` may hold the run again.
             self.by_key.remove(&(run.key.clone(), Vec::new()));
             self.latest.0.clear();
-            run.finish(time, 0, self.reading)?;
+            self.held = self.held.saturating_sub(run.rows);
+            return run.finish(time, 0, &mut self.spill, self.reading);
+        }
+        self.held += if columns.long.is_some() {
+            1
+        } else {
+            columns.others.len() as u64
+        };
+        if self.held > HELD_SAMPLES {
+            self.held = 0;
+            self.runs
+                .values_mut()
+                .try_for_each(|run| run.park(&mut self.spill))?;
         }
         Ok(())
     }
@@ -204,6 +225,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
                 first: (row.number, row.get(time).to_owned()),
                 rows: 0,
                 results: Results::default(),
+                parked: Vec::new(),
                 details: Details {
                     revisions: revisions.collect(),
                     ..Details::default()
@@ -243,7 +265,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
     }
 
     /// Hands over the runs that are still waiting.
-    pub fn finish(self) -> Result<(), Problem> {
+    pub fn finish(mut self) -> Result<(), Problem> {
         let Some(columns) = &self.columns else {
             self.reading
                 .warnings
@@ -283,7 +305,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
                 .and_modify(|n| *n += 1)
                 .or_default();
             if let Some(time) = run.key.stamp.resolve(order) {
-                run.finish(time, earlier, self.reading)?;
+                run.finish(time, earlier, &mut self.spill, self.reading)?;
             }
         }
         Ok(())

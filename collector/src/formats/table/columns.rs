@@ -49,7 +49,6 @@ const PARAMETERS: &[&str] = &[
 ];
 /// Columns that only number the rows.
 const COUNTERS: &[&str] = &[
-    "",
     "id",
     "index",
     "run",
@@ -115,6 +114,8 @@ pub struct Other {
     pub position: usize,
     pub name: String,
     pub role: Role,
+    /// Whether a cell was missing before the first that is filled.
+    pub has_gaps: bool,
 }
 
 #[derive(Debug, PartialEq)]
@@ -205,6 +206,23 @@ pub fn may_be_header(row: &[String], _next: &[String]) -> bool {
     position(row, TIME).or(position(row, TEST)).is_some()
 }
 
+/// Adds the units to a header, if `row` is one that only gives them.
+pub fn add_units(header: &mut [String], row: &[&str]) -> bool {
+    let unit = |cell: &'_ str| {
+        Some(cell.trim_matches(['(', ')', '[', ']']).to_owned())
+            .filter(|u| unit::direction(u).is_some())
+    };
+    let is_data =
+        |cell: &&str| numbers::is_number(cell) && !numbers::is_missing(cell) || is_date(cell);
+    if row.iter().any(is_data) || row.iter().all(|cell| unit(cell).is_none()) {
+        return false;
+    }
+    for (name, cell) in header.iter_mut().zip(row) {
+        name.extend(unit(cell).map(|unit| format!(" ({unit})")));
+    }
+    true
+}
+
 /// The columns that have no meaning yet, by their keys.
 struct Unclaimed(Vec<Option<String>>);
 
@@ -258,7 +276,7 @@ impl Columns {
             empty_runs: free.take(&["empty_runs"]),
         });
         columns.find_time(&mut free, &cell);
-        columns.machine = free.take(&["machine", "cluster", "system"]);
+        columns.machine = free.take(&["machine", "cluster"]);
         columns.project = free.take(&["project"]);
         columns.suite = free.take(&["suite"]);
         columns.branch = free.take(&["branch"]);
@@ -280,13 +298,15 @@ impl Columns {
             let source = name.rsplit_once(['_', ' ', '-']).filter(|(_, end)| {
                 ["commit", "sha", "revision"].contains(&end.to_lowercase().as_str())
             });
+            // A wide table may well have a timer named `run` or `steps`.
+            let counts = columns.long.is_some() || !cell(position).contains(['.', ',']);
             let role = match source {
                 Some((source, _)) => {
                     columns.commits.push((position, source.to_owned()));
                     continue;
                 }
-                None if COUNTERS.contains(&key) => continue,
-                None if PARAMETERS.contains(&key) => Role::Parameter,
+                None if key.is_empty() || (counts && COUNTERS.contains(&key)) => continue,
+                None if counts && PARAMETERS.contains(&key) => Role::Parameter,
                 None if columns.long.is_none() => Role::Undecided,
                 None if FACTS.contains(&key) => Role::Fact,
                 None => Role::Parameter,
@@ -295,6 +315,7 @@ impl Columns {
                 position,
                 name: name.clone(),
                 role,
+                has_gaps: false,
             });
         }
         Ok(columns)

@@ -54,8 +54,8 @@ impl Dialect {
                 .map(|(_, dialect)| dialect)
         };
         find(columns::is_surely_header)
-            .or_else(|| find(columns::is_header_over_dates))
             .or_else(|| named_csv.then(|| find(columns::may_be_header)).flatten())
+            .or_else(|| find(columns::is_header_over_dates))
     }
 }
 

@@ -8,6 +8,7 @@ pub mod export;
 mod numbers;
 mod pending;
 mod row;
+mod spill;
 
 use std::fs::File;
 

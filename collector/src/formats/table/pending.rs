@@ -2,10 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use crevasse_model::{Run, Time};
+use crevasse_model::{Parameter, Run, TestResult, Time};
 
 use super::export::Details;
-use crate::formats::error::Problem;
+use super::row;
+use super::spill::{Fragment, Spill};
+use crate::formats::error::{Problem, Warnings};
 use crate::formats::file::Reading;
 use crate::formats::options::DateOrder;
 use crate::formats::results::{Results, digest};
@@ -29,6 +31,8 @@ pub struct Pending {
     pub first: (u64, String),
     pub rows: u64,
     pub results: Results,
+    /// The results of its earlier rows, if they had to make room.
+    pub parked: Vec<Fragment>,
     /// An export states these; for other tables the revisions and facts are gathered here.
     pub details: Details,
 }
@@ -39,8 +43,54 @@ impl Pending {
         self.rows == self.details.rows
     }
 
+    /// Moves the results that it has so far to disk.
+    pub fn park(&mut self, spill: &mut Spill) -> Result<(), Problem> {
+        let results = std::mem::take(&mut self.results).into_vec();
+        if !results.is_empty() {
+            self.parked.push(spill.put(&results)?);
+        }
+        Ok(())
+    }
+
+    fn all_results(
+        &mut self,
+        spill: &mut Spill,
+        warnings: &mut Warnings,
+    ) -> Result<Vec<TestResult>, Problem> {
+        let latest = std::mem::take(&mut self.results).into_vec();
+        if self.parked.is_empty() {
+            return Ok(latest);
+        }
+        let mut all = Results::default();
+        for part in self
+            .parked
+            .iter()
+            .map(|fragment| spill.get(fragment))
+            .chain([Ok(latest)])
+        {
+            for result in part? {
+                let known = &all.entry(&result.test)?.0.parameters;
+                let differs = |(name, value): &(&String, &Parameter)| {
+                    known.get(*name).is_some_and(|old| old != *value)
+                };
+                if let Some((name, _)) = result.parameters.iter().find(differs) {
+                    warnings.add(row::differs(name, &result.test));
+                }
+                all.add(result)?;
+            }
+        }
+        Ok(all.into_vec())
+    }
+
     /// Hands the run over. `earlier` counts the file's runs at the same time, of other commits.
-    pub fn finish(self, time: Time, earlier: usize, reading: &mut Reading) -> Result<(), Problem> {
+    pub fn finish(
+        mut self,
+        time: Time,
+        earlier: usize,
+        spill: &mut Spill,
+        reading: &mut Reading,
+    ) -> Result<(), Problem> {
+        let results = self.all_results(spill, &mut reading.warnings)?;
         let Key {
             machine,
             id,
@@ -55,7 +105,6 @@ impl Pending {
             unmeasured,
             ..
         } = self.details;
-        let results = self.results.into_vec();
         let mut run = Run {
             id,
             project,

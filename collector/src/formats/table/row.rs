@@ -108,11 +108,20 @@ impl<'a> Row<'a> {
         }
         for other in &mut columns.others {
             let cell = self.get(Some(other.position));
-            if matches!(other.role, Role::Metric { .. } | Role::Ignored) || is_missing(cell) {
+            if matches!(other.role, Role::Metric { .. } | Role::Ignored) {
+                continue;
+            }
+            if is_missing(cell) {
+                other.has_gaps |= result.passed;
                 continue;
             }
             if other.role == Role::Undecided {
                 other.decide(cell);
+                if other.has_gaps && matches!(other.role, Role::Metric { .. }) {
+                    let name = quote(&other.name);
+                    warnings
+                        .add(self.problem(format_args!("{name} has no number before this row")));
+                }
             }
             match (&other.role, result.parameters.get(&other.name)) {
                 (Role::Fact, _) => {
@@ -131,12 +140,7 @@ impl<'a> Row<'a> {
                         .insert(other.name.clone(), Parameter::parse(cell));
                 }
                 (Role::Parameter | Role::Text, Some(first)) if *first != Parameter::parse(cell) => {
-                    warnings.add(self.problem(format_args!(
-                        "column {name} differs between the rows of {} on one date, so it is \
-                         ignored; to keep its values apart, give --split-by {name}",
-                        quote(test),
-                        name = quote(&other.name),
-                    )));
+                    warnings.add(self.problem(differs(&other.name, test)));
                     result.parameters.remove(&other.name);
                     other.role = Role::Ignored;
                 }
@@ -246,4 +250,13 @@ impl<'a> Row<'a> {
             ))),
         }
     }
+}
+
+/// The warning for rows that are taken as samples though a column tells them apart.
+pub fn differs(column: &str, test: &str) -> String {
+    let (column, test) = (quote(column), quote(test));
+    format!(
+        "column {column} differs between rows of {test} on one date, which are taken as samples; \
+         to keep them apart, give --split-by {column}"
+    )
 }

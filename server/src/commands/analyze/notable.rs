@@ -14,7 +14,7 @@ pub(super) struct Notable<'a> {
     /// The last run of the old level and the first of the new.
     pub runs: (&'a Run, &'a Run),
     pub is_recent: bool,
-    /// It passes `min_change` and, if it is a timer's, `min_share`.
+    /// It passes `min_change` and, if it is a timer's, `min_share`; and its interval leaves out 1.
     pub is_large: bool,
     /// The series has since gone more than half the way back.
     pub is_undone: bool,
@@ -62,6 +62,7 @@ impl<'a> Notable<'a> {
                         is_recent: run(change.confirmed).date() >= start.unwrap_or(NaiveDate::MIN),
                         is_large: change.ratio.is_none_or(|ratio| {
                             settings.is_large(ratio)
+                                && change.ci.is_none_or(|[low, high]| low > 1.0 || high < 1.0)
                                 && share.is_none_or(|share| share >= settings.min_share)
                         }),
                         is_undone: (latest - change.before) / step < 0.5,

@@ -59,7 +59,7 @@ pub(super) fn write(
         .map(|(series, _)| series.points.len())
         .max()
         .unwrap_or(0);
-    if changes.is_empty() && longest <= policy.confirmations + 1 {
+    if changes.is_empty() && longest <= policy.base().points_to_confirm() + 1 {
         page.say(&format!(
             "The longest series has {}, too few to confirm a change.",
             plural(longest, "point")
@@ -159,6 +159,9 @@ impl<W: Write> Page<'_, W> {
         // A regression that holds is never pushed out by better news.
         recent.sort_by_key(|(notable, _)| !notable.fails_gate());
         recent.truncate(RECENT_ROWS);
+        // One commit can move every test, and would fill the list.
+        let mut nights = BTreeSet::new();
+        earlier.retain(|(notable, _)| nights.insert((&notable.runs.1.id, notable.change.kind)));
         earlier.truncate(EARLIER_ROWS);
         earlier.sort_by_key(|(notable, _)| std::cmp::Reverse(notable.date()));
 
@@ -167,7 +170,7 @@ impl<W: Write> Page<'_, W> {
             self.paragraph(&format!("No large change in the last {period}."))?;
         }
         self.changes(&format!("Last {period}, regressions first"), &recent)?;
-        self.changes("Largest earlier changes", &earlier)?;
+        self.changes("Earlier, the largest change of each night", &earlier)?;
         self.revisions(recent.iter().chain(&earlier))?;
         let shown: usize = recent
             .iter()
@@ -175,7 +178,7 @@ impl<W: Write> Page<'_, W> {
             .map(|(_, others)| 1 + others)
             .sum();
         if shown < changes.len() {
-            let hidden = plural(changes.len() - shown, "smaller change");
+            let hidden = plural(changes.len() - shown, "other change");
             self.paragraph(&format!(
                 "Not shown: {hidden}. See --all, --test and --metric."
             ))?;

@@ -17,7 +17,8 @@ use polars_parquet::read::{
     BasicDecompressor, PageReader, RowGroupMetadata, column_iter_to_arrays, infer_schema,
     read_metadata,
 };
-use polars_utils::mmap::MemReader;
+use polars_parquet::write::CompressedPage;
+use polars_utils::mmap::{MemReader, MemSlice};
 
 /// A row group is unpacked whole, so its size is limited.
 const GROUP_BYTES: usize = 512 << 20;
@@ -104,14 +105,39 @@ fn column(
     file.by_ref()
         .take(range.end - range.start)
         .read_to_end(&mut bytes)?;
-    let pages = PageReader::new(MemReader::from_vec(bytes), chunk, Vec::new(), GROUP_BYTES);
-    let pages = vec![BasicDecompressor::new(pages, Vec::new())];
+    let bytes = MemSlice::from_vec(bytes);
+    let pages = || {
+        PageReader::new(
+            MemReader::new(bytes.clone()),
+            chunk,
+            Vec::new(),
+            GROUP_BYTES,
+        )
+    };
+    check_headers(pages(), group.num_rows())?;
+    let pages = vec![BasicDecompressor::new(pages(), Vec::new())];
     let types = vec![&chunk.descriptor().descriptor.primitive_type];
     let array = column_iter_to_arrays(pages, types, field.clone(), None).map_err(damaged)?;
     if array.len() == group.num_rows() {
         Ok(array)
     } else {
         Err(damaged("a column is cut short"))
+    }
+}
+
+/// polars allocates whatever a page's header says, and a failed allocation ends the process.
+fn check_headers(pages: PageReader, rows: usize) -> Result<(), Problem> {
+    let (mut values, mut bytes) = (0_usize, 0_usize);
+    for page in pages {
+        if let CompressedPage::Data(page) = page.map_err(damaged)? {
+            values = values.saturating_add(page.num_values());
+            bytes = bytes.saturating_add(page.uncompressed_size());
+        }
+    }
+    if values == rows && bytes <= GROUP_BYTES {
+        Ok(())
+    } else {
+        Err(damaged("a page does not fit its row group"))
     }
 }
 

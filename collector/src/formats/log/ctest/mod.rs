@@ -41,6 +41,8 @@ struct Test {
     output: TestOutput,
     /// Between `Output:` and `<end of output>`, where no line is CTest's own.
     is_printing: bool,
+    /// `LastTest.log` says "Test Passed." of a test that never ran, but gives it no command.
+    never_ran: bool,
     tail: String,
 }
 
@@ -165,6 +167,9 @@ impl<'a> Session<'a> {
     ) -> Result<(), Problem> {
         let mut result = test.output.finish(&test.name, warnings)?;
         let failure = match verdict {
+            Verdict::Passed if test.never_ran => {
+                Some((FailureKind::Error, "CTest: Not Run".into()))
+            }
             Verdict::Passed => None,
             Verdict::Skipped => return Ok(()),
             Verdict::Failed(kind, message) => Some((kind, message)),
@@ -235,6 +240,7 @@ impl Test {
 
     /// Takes the parameters that ALI's nightly files give from the test's command and name.
     fn describe(&mut self, command: &str) {
+        self.never_ran = command == r#""""#;
         let Some(ranks) = syntax::ranks(command) else {
             return;
         };
@@ -249,6 +255,10 @@ impl Test {
     }
 
     fn took(&mut self, seconds: f64, warnings: &mut Warnings) -> Result<(), Problem> {
+        // CTest counts hundredths, so 0.00 is no measurement.
+        if seconds == 0.0 {
+            return Ok(());
+        }
         self.output
             .add(Measurement::new("Test time", "s", seconds), warnings)
     }

@@ -1,0 +1,106 @@
+//! The readers of files and of tests' output.
+
+mod benchmarks;
+mod files;
+mod fuzz;
+mod json;
+mod limits;
+mod logs;
+mod reference;
+mod tables;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use clap::Parser;
+use crevasse_collector::formats::{Loaded, ReadOptions, read_paths};
+use crevasse_model::{Run, TestResult};
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("tests/fixtures/formats")
+        .join(name)
+}
+
+fn fixture_text(name: &str) -> String {
+    fs::read_to_string(fixture(name)).unwrap()
+}
+
+fn options(flags: &[&str]) -> ReadOptions {
+    #[derive(Parser)]
+    #[command(no_binary_name = true)]
+    struct Flags {
+        #[command(flatten)]
+        read: ReadOptions,
+    }
+    Flags::try_parse_from(flags).unwrap().read
+}
+
+/// Reads a folder named `cluster` that holds the given files.
+fn read_folder(files: &[(&str, &[u8])], flags: &[&str]) -> Loaded {
+    let root = tempfile::tempdir().unwrap();
+    let folder = root.path().join("cluster");
+    for (name, content) in files {
+        let path = folder.join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, content).unwrap();
+    }
+    read_paths(&[folder], &options(flags))
+}
+
+fn read(name: &str, content: impl AsRef<[u8]>, flags: &[&str]) -> Loaded {
+    read_folder(&[(name, content.as_ref())], flags)
+}
+
+#[track_caller]
+fn runs(loaded: Loaded) -> Vec<Run> {
+    assert!(loaded.errors.is_empty(), "{:?}", loaded.errors);
+    loaded.runs
+}
+
+#[track_caller]
+fn only_run(loaded: Loaded) -> Run {
+    let [run] = runs(loaded).try_into().unwrap();
+    run
+}
+
+#[track_caller]
+fn assert_refused(loaded: Loaded, parts: &[&str]) {
+    assert_eq!(loaded.errors.len(), 1, "{parts:?}: {loaded:?}");
+    let message = loaded.errors[0].to_string();
+    assert!(
+        parts.iter().all(|part| message.contains(part)),
+        "{parts:?} not in {message}"
+    );
+}
+
+#[track_caller]
+fn assert_warned(loaded: &Loaded, part: &str) {
+    let warnings = &loaded.warnings;
+    assert!(
+        warnings
+            .iter()
+            .any(|warning| warning.message.contains(part)),
+        "{part} not in {warnings:?}"
+    );
+}
+
+/// Each measurement as `METRIC = SAMPLES UNIT`.
+fn figures(result: &TestResult) -> Vec<String> {
+    let line =
+        |m: &crevasse_model::Measurement| format!("{} = {:?} {}", m.metric, m.samples, m.unit);
+    result
+        .measurements
+        .iter()
+        .map(|m| line(m).trim_end().to_owned())
+        .collect()
+}
+
+fn parameters(result: &TestResult) -> String {
+    let pairs: Vec<_> = result
+        .parameters
+        .iter()
+        .map(|(name, value)| format!("{name}={value}"))
+        .collect();
+    pairs.join(" ")
+}
