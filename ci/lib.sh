@@ -41,3 +41,9 @@ start_postgres() {
     # shellcheck disable=SC2034 # for the caller
     postgres_url=$(ci/postgres start "$scratch/postgres" "$@")
 }
+
+# Installs what the browser tests and the JavaScript linters need, unless it is up to date.
+npm_tools() {
+    [ ci/browser/node_modules/.package-lock.json -nt ci/browser/package-lock.json ] ||
+        npm ci --prefix ci/browser --no-audit --no-fund --silent
+}

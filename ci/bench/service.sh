@@ -11,5 +11,5 @@ cd "$(dirname "$0")/../.."
 . ci/lib.sh
 
 cargo build --release --locked -p crevasse
-start_postgres
+start_postgres -c fsync=on
 PATH=$(ci/postgres bindir):$PATH python3 -u ci/bench/service.py "$target/release/crevasse" "$postgres_url" "$scratch" "$@"
