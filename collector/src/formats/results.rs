@@ -53,7 +53,10 @@ pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
 #[derive(Debug, Default)]
 pub struct Measurements {
     list: Vec<Measurement>,
-    index: HashMap<String, usize>,
+    /// Timers' names are long, and hashing them is much of the work of reading a log.
+    index: HashMap<String, usize, foldhash::fast::RandomState>,
+    /// A repetition brings its metrics in the same order, so the next one is tried first.
+    next: usize,
 }
 
 impl Measurements {
@@ -65,9 +68,26 @@ impl Measurements {
         self.index.contains_key(metric)
     }
 
+    /// The metric at a position.
+    pub fn metric(&self, position: usize) -> &str {
+        &self.list[position].metric
+    }
+
+    /// The position of the measurement that was last added, or added to.
+    pub fn latest(&self) -> usize {
+        self.next.saturating_sub(1)
+    }
+
     /// Adds a measurement, or its samples to the one of that name, in that one's unit.
     pub fn add(&mut self, new: Measurement) -> Result<(), Problem> {
-        let Some(&position) = self.index.get(&new.metric) else {
+        let guess = self
+            .list
+            .get(self.next)
+            .filter(|old| old.metric == new.metric)
+            .map(|_| self.next);
+        let known = guess.or_else(|| self.index.get(&new.metric).copied());
+        self.next = known.unwrap_or(self.list.len()) + 1;
+        let Some(position) = known else {
             if self.list.len() >= limits::MEASUREMENTS {
                 return Err(Problem::too_many(
                     "the number of metrics",

@@ -36,7 +36,6 @@ pub struct Loaded {
 
 /// One thing that reading came upon.
 #[derive(Debug)]
-#[expect(clippy::large_enum_variant, reason = "nearly every event is a run")]
 pub enum Event {
     /// A normalized, valid run that has not come before.
     Run(Run),

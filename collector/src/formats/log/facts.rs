@@ -60,7 +60,11 @@ pub fn line(report: &mut Report, line: &str) {
 
 /// The nodes on which Teuchos says that it started its ranks.
 #[derive(Default)]
-pub struct Hosts(BTreeSet<String>);
+pub struct Hosts {
+    names: BTreeSet<String>,
+    /// The ranks of one node mostly report together.
+    latest: String,
+}
 
 impl Hosts {
     /// Reads a line; true if it named a node.
@@ -69,21 +73,26 @@ impl Hosts {
         let Some(rest) = line.strip_prefix(start) else {
             return false;
         };
-        let host = rest.split([' ', '.']).next().unwrap_or_default();
+        let end = memchr::memchr2(b' ', b'.', rest.as_bytes()).unwrap_or(0);
+        let host = &rest[..end];
         // Ranks write over each other's lines; a host name has at most 63 bytes before its dot.
-        let is_whole = rest.ends_with('!') && !rest.contains(':') && (1..64).contains(&host.len());
-        if is_whole && !self.0.contains(host) {
-            self.0.insert(host.to_owned());
-            if self.0.len() > MAX_HOSTS {
-                self.0.pop_last();
+        if host != self.latest
+            && rest.ends_with('!')
+            && !rest.contains(':')
+            && (1..64).contains(&end)
+        {
+            host.clone_into(&mut self.latest);
+            self.names.insert(host.to_owned());
+            if self.names.len() > MAX_HOSTS {
+                self.names.pop_last();
             }
         }
         true
     }
 
     pub fn record(self, report: &mut Report) {
-        if !self.0.is_empty() {
-            add(report, "hosts", &Vec::from_iter(self.0).join(", "));
+        if !self.names.is_empty() {
+            add(report, "hosts", &Vec::from_iter(self.names).join(", "));
         }
     }
 }

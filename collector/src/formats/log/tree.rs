@@ -17,8 +17,8 @@ const REMAINDER: &str = "Remainder";
 #[derive(Default)]
 pub struct Tree {
     pub timers: Measurements,
-    /// For each open level its metric, and whether it had a value.
-    path: Vec<(String, bool)>,
+    /// For each open level its position in `timers`; none where its value or its line was lost.
+    path: Vec<Option<usize>>,
     roots: HashSet<String>,
     /// The names given in this repetition; None in the first, where `timers` tells.
     given: Option<HashSet<String>>,
@@ -47,23 +47,28 @@ impl Tree {
             self.roots = HashSet::from([timer.metric.clone()]);
             self.given = Some(HashSet::new());
         }
-        timer.metric = self.unique(timer.metric);
+        let parent = self.path.iter().rev().find_map(|position| *position);
+        timer.parent = parent.map(|position| self.timers.metric(position).to_owned());
+        if let Some(parent) = &timer.parent
+            && (timer.metric == REMAINDER || self.is_taken(&timer.metric))
+        {
+            timer.metric = [parent, " / ", &timer.metric].concat();
+        }
+        timer.metric = shortened(timer.metric);
         if let Some(given) = &mut self.given {
             given.insert(timer.metric.clone());
         }
-        timer.parent = self
-            .path
-            .iter()
-            .rfind(|(_, kept)| *kept)
-            .map(|(metric, _)| metric.clone());
-        let value = timer.samples.first().copied();
-        let kept = warnings
-            .finite(value, format_args!("timer {:?}", timer.metric))
-            .is_some();
         // Where a line was lost, its children must still come out as siblings of each other.
-        self.path.resize(depth, (String::new(), false));
-        self.path.push((timer.metric.clone(), kept));
-        if kept { self.timers.add(timer) } else { Ok(()) }
+        self.path.resize(depth + 1, None);
+        let value = timer.samples.first().copied();
+        if warnings
+            .finite(value, format_args!("timer {:?}", timer.metric))
+            .is_some()
+        {
+            self.timers.add(timer)?;
+            self.path[depth] = Some(self.timers.latest());
+        }
+        Ok(())
     }
 
     fn is_taken(&self, metric: &str) -> bool {
@@ -71,17 +76,6 @@ impl Tree {
             || self.timers.contains(metric),
             |given| given.contains(metric),
         )
-    }
-
-    fn unique(&self, name: String) -> String {
-        if name != REMAINDER && !self.is_taken(&name) {
-            return shortened(name);
-        }
-        let parent = self.path.iter().rfind(|(metric, _)| !metric.is_empty());
-        match parent {
-            Some((parent, _)) => shortened([parent, " / ", &name].concat()),
-            None => name,
-        }
     }
 }
 

@@ -6,6 +6,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use crevasse_model::Run;
+use crevasse_model::limits::SAMPLES;
 
 use super::columns::{self, Columns, Role};
 use super::export::{self, Details};
@@ -131,6 +132,9 @@ impl<'r, 'a> Assembler<'r, 'a> {
             return Err(row.problem("the run already has all the rows that its run_details state"));
         };
         run.rows += 1;
+        if run.rows > SAMPLES as u64 {
+            return Err(row.problem(Problem::too_many("the number of rows of one run", SAMPLES)));
+        }
         let test = if columns.test.is_some() {
             row.required(columns.test, "test")?
         } else {

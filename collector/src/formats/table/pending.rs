@@ -157,10 +157,10 @@ fn derived_id(run: &Run, earlier: usize) -> String {
 }
 
 /// The order of day and month that a file's dates allow, or the run whose date is in doubt.
-pub fn date_order<'a>(
-    runs: &'a BTreeMap<usize, Pending>,
+pub fn date_order(
+    runs: &BTreeMap<usize, Pending>,
     stated: Option<DateOrder>,
-) -> Result<DateOrder, (&'a Pending, &'static str)> {
+) -> Result<DateOrder, (&Pending, &'static str)> {
     let misfit = |order| {
         runs.values()
             .find(|run| run.key.stamp.resolve(order).is_none())
