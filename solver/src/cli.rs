@@ -46,7 +46,8 @@ fn measure(
     let timers = Timers::default();
     let mut report = backend.enter(|| timers.time("Total Time", || workload(&backend, &timers)))?;
     if let Some(peak) = memory::peak_mib() {
-        report.metric("Peak Memory", peak, "MiB");
+        // Spelled as the collector spells its own figure, so that a test has one such series.
+        report.metric("Peak memory", peak, "MiB");
     }
     backend.describe(&mut report);
     print(&format!("{timers}{report}"))
