@@ -1,5 +1,8 @@
 //! `crevasse demo`. What it finds depends on the machine's load, so that is left to ci/install.
 
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Stdio};
+
 use crevasse::store::{Arrival, Page, RunFilter};
 use crevasse_model::stats::median;
 
@@ -67,18 +70,20 @@ async fn the_demo_leaves_other_files_and_databases_alone() {
     assert_eq!(refused.status.code(), Some(2));
     assert!(String::from_utf8_lossy(&refused.stderr).contains("holds other files"));
 
-    // With no shell to run tests in, the first night fails.
-    let cut_short = db
-        .command()
-        .args(["demo", "--no-opencl", "--listen", "127.0.0.1:0"])
-        .env("PATH", "/nowhere")
-        .output()
+    let mut command = db.command();
+    command.args(["demo", "--exit", "--no-opencl", "--listen", "127.0.0.1:0"]);
+    let mut demo = command.stderr(Stdio::piped()).spawn().unwrap();
+    let mut said = BufReader::new(demo.stderr.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
+    assert!(said.next().unwrap().contains("leaves it alone"));
+    assert!(said.next().unwrap().starts_with("Running the solver"));
+    Command::new("kill")
+        .arg(demo.id().to_string())
+        .status()
         .unwrap();
-    let said = String::from_utf8_lossy(&cut_short.stderr);
-    assert!(
-        said.contains("leaves it alone") && said.contains("night 1 failed"),
-        "{said}"
-    );
+    assert!(said.next().unwrap().contains("interrupted"));
+    assert_eq!(demo.wait().unwrap().code(), Some(2));
     assert_eq!(store.projects().await.unwrap().len(), 1);
     assert_eq!(
         store.policy().await.unwrap().method,
