@@ -18,3 +18,4 @@ mod import;
 mod notify;
 mod pages;
 mod store;
+mod study;
