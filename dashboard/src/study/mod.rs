@@ -19,6 +19,8 @@ use crate::plot::Plot;
 
 /// Said where an interval would stand.
 const NO_INTERVAL: &str = "none: one sample";
+/// Said once, in place of a whole column of that.
+const NO_INTERVALS: &str = "With one sample there is no interval. ";
 
 /// A study, ready to be shown.
 #[derive(Clone, Debug)]
@@ -57,7 +59,7 @@ impl View {
             Findings::Proportions(rows) => proportions::view(rows),
         };
         for chart in &mut view.charts {
-            chart.plot.title = format!("{}: {}", view.title, chart.heading);
+            chart.plot.title = format!("{} · {}", view.title, chart.heading);
         }
         view
     }

@@ -35,14 +35,23 @@ impl Kind {
         }
     }
 
-    /// Whether a request of this kind has such a field.
-    pub fn takes(self, field: &str) -> bool {
-        let own: &[&str] = match self {
-            Self::Speedup | Self::Overhead => &["baseline", "variant", "metric"],
-            Self::Scaling => &["metric", "work", "simulated", "reference"],
-            Self::Proportions => &["total", "part"],
-        };
-        own.contains(&field) || ["over", "test", "on", "until"].contains(&field)
+    /// The fields of a request of this kind.
+    pub fn fields(self) -> &'static [&'static str] {
+        match self {
+            Self::Speedup | Self::Overhead => {
+                &["baseline", "variant", "metric", "over", "test", "on"]
+            }
+            Self::Scaling => &[
+                "over",
+                "metric",
+                "work",
+                "simulated",
+                "reference",
+                "test",
+                "on",
+            ],
+            Self::Proportions => &["total", "part", "over", "test", "on"],
+        }
     }
 
     /// The question that it answers.

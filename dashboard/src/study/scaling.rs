@@ -5,7 +5,7 @@ use crevasse_model::{Interval, display};
 
 use super::chart::{self, Dot};
 use super::sheet::{self, Column, Entry};
-use super::{Chart, NO_INTERVAL, View, period};
+use super::{Chart, NO_INTERVAL, NO_INTERVALS, View, period};
 use crate::plot::{Axis, Ink, Mark, Scale, Symbol};
 
 type Row<'a> = (&'a Curve, &'a ScalingPoint);
@@ -24,7 +24,7 @@ pub(super) fn view(study: &Scaling, interval: &str) -> View {
         .iter()
         .flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
     let rows = &rows.collect::<Vec<Row>>()[..];
-    let (mut columns, shared) = sheet::tell_apart(vec![
+    let (mut columns, mut lead) = sheet::tell_apart(vec![
         Column::new("Machine", rows, |(curve, _)| Entry::name(&curve.machine)),
         Column::new("Test", rows, |(curve, _)| Entry::name(&curve.label)),
     ]);
@@ -43,8 +43,7 @@ pub(super) fn view(study: &Scaling, interval: &str) -> View {
         figure(&study.over, |point| Some(point.size.at), sheet::parameter),
         figure("Work", |point| point.size.work, display::number).class("optional muted"),
         figure("Time", |point| Some(point.time.level), seconds),
-        Column::new("Samples kept", rows, |(_, point)| Entry::kept(&point.time))
-            .class("optional muted"),
+        Column::new("Samples", rows, |(_, point)| Entry::kept(&point.time)).class("optional muted"),
         figure("Speedup", |point| Some(point.speedup), display::ratio).class("optional"),
         figure("Efficiency", |point| Some(point.efficiency), percent).class("key"),
         Column::new(interval, rows, within).class("muted"),
@@ -52,9 +51,14 @@ pub(super) fn view(study: &Scaling, interval: &str) -> View {
         figure("SYPD", |point| point.sypd, display::number).class("optional"),
     ]);
     columns.retain(|column| !column.is_empty());
+    lead += &work(study);
+    if rows.iter().all(|(_, point)| point.time.samples == 1) {
+        columns.retain(|column| column.title != interval && column.title != "Samples");
+        lead += NO_INTERVALS;
+    }
     View {
         title: format!("Scaling of {} over {}", study.metric, study.over),
-        lead: shared + &work(study) + &period(rows.iter().map(|(_, point)| &point.time.source)),
+        lead: lead + &period(rows.iter().map(|(_, point)| &point.time.source)),
         columns,
         charts: charts(study, interval),
     }
@@ -69,15 +73,13 @@ fn work(study: &Scaling) -> String {
             .all(|pair| pair[0].size.work == pair[1].size.work)
     };
     let (work, over) = (study.work.join(" × "), &study.over);
-    let throughput = format!("throughput is work ÷ {over} ÷ seconds");
+    let throughput = format!("Throughput: work ÷ {over} ÷ seconds. ");
     if work.is_empty() {
-        "The work is taken to be the same at every size (strong scaling). ".to_owned()
+        "Work: taken to be constant (strong scaling). ".to_owned()
     } else if study.curves.iter().all(constant) {
-        format!("The work, {work}, is the same at every size (strong scaling); {throughput}. ")
+        format!("Work: {work}, constant (strong scaling). {throughput}")
     } else {
-        format!(
-            "The work, {work}, changes with the size, and efficiency allows for that; {throughput}. "
-        )
+        format!("Work: {work}, which changes with {over}. {throughput}")
     }
 }
 

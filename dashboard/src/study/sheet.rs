@@ -86,9 +86,28 @@ impl Column {
 /// Keeps those of the columns that name rows which tell them apart, and says the others once.
 pub(super) fn tell_apart(names: Vec<Column>) -> (Vec<Column>, String) {
     let names = names.into_iter().filter(|column| !column.is_empty());
-    let (varying, shared): (Vec<_>, Vec<_>) = names.partition(Column::varies);
+    let (mut varying, shared): (Vec<_>, Vec<_>) = names.partition(Column::varies);
     let sentence = |column: &Column| format!("{}: {}. ", column.title, column.entries[0].text);
-    (varying, shared.iter().map(sentence).collect())
+    let mut lead: String = shared.iter().map(sentence).collect();
+    // With one test to a machine, the machine's name is enough.
+    if let [machines, tests, ..] = &varying[..]
+        && (&*machines.title, &*tests.title) == ("Machine", "Test")
+    {
+        let both = machines.entries.iter().zip(&tests.entries);
+        let mut pairs: Vec<_> = both
+            .map(|(machine, test)| (&machine.text, &test.text))
+            .collect();
+        pairs.dedup();
+        if pairs.windows(2).all(|pair| pair[0].0 != pair[1].0) {
+            let each: Vec<_> = pairs
+                .iter()
+                .map(|(machine, test)| format!("{test} on {machine}"))
+                .collect();
+            lead += &format!("Tests: {}. ", each.join(", "));
+            varying.remove(1);
+        }
+    }
+    (varying, lead)
 }
 
 /// The name of each of `count` rows in a plot.

@@ -5,13 +5,32 @@ use crevasse_model::{Interval, display};
 
 use super::chart::{self, Dot};
 use super::sheet::{self, Column, Entry};
-use super::{Chart, Kind, NO_INTERVAL, View, period};
+use super::{Chart, Kind, NO_INTERVAL, NO_INTERVALS, View, period};
 use crate::plot::{Axis, Ink, Mark, Plot, Scale, Symbol};
+
+/// Ratios that span more than this factor get a log axis.
+const WIDE: f64 = 8.0;
+
+/// The baseline or the variant of a row.
+type Side = fn(&Contrast) -> &Sample;
 
 fn ratio(row: &Contrast, kind: Kind) -> (f64, Option<Interval>) {
     match kind {
         Kind::Overhead => (row.overhead, row.overhead_ci),
         _ => (row.speedup, row.speedup_ci),
+    }
+}
+
+/// The scale for the rows' ratios: a few huge ones must not flatten the others.
+fn scale(rows: &[Contrast]) -> Scale {
+    let ends = rows
+        .iter()
+        .flat_map(|row| row.speedup_ci.unwrap_or([row.speedup; 2]));
+    let (low, high) = ends.fold((1.0, 1.0), |(low, high), end| (end.min(low), end.max(high)));
+    if high / low > WIDE {
+        Scale::Log
+    } else {
+        Scale::Linear
     }
 }
 
@@ -29,7 +48,7 @@ pub(super) fn view(study: &Contrasts, kind: Kind, interval: &str) -> View {
         "Speedup"
     };
     let over = study.over.as_deref();
-    let (mut columns, shared) = sheet::tell_apart(vec![
+    let (mut columns, mut lead) = sheet::tell_apart(vec![
         Column::new("Machine", rows, |row| Entry::name(machine(row))),
         Column::new("Test", rows, |row| Entry::name(&row.label)),
         Column::new("Metric", rows, |row| Entry::name(&row.metric)),
@@ -58,45 +77,45 @@ pub(super) fn view(study: &Contrasts, kind: Kind, interval: &str) -> View {
         None => side_by_side(heading, rows, &names, kind),
     };
     let mut charts = vec![ratios];
-    if rows
+    let repeated = rows
         .iter()
-        .any(|row| row.baseline.samples + row.variant.samples > 2)
-    {
+        .any(|row| row.baseline.samples + row.variant.samples > 2);
+    if repeated {
         charts.push(boxes(study, &names));
     }
 
-    let level =
-        |side: &Sample, unit: &str| Entry::figure(side.level, display::value(side.level, unit));
-    let counts = |row: &Contrast| {
-        let [baseline, variant] = [&row.baseline, &row.variant].map(Entry::kept);
-        Entry {
-            text: format!("{} / {}", baseline.text, variant.text),
-            ..baseline
-        }
-    };
-    columns.extend([
-        Column::new("Baseline", rows, |row| level(&row.baseline, &row.unit)).class("optional"),
-        Column::new("Variant", rows, |row| level(&row.variant, &row.unit)).class("optional"),
-        Column::new("Samples kept", rows, counts).class("optional muted"),
-        Column::new(noun, rows, |row| {
-            Entry::maybe(Some(ratio(row, kind).0), display::ratio)
-        })
-        .class("key"),
-        Column::new(interval, rows, |row| {
+    let sides: [(&str, Side); 2] = [
+        ("Baseline", |row| &row.baseline),
+        ("Variant", |row| &row.variant),
+    ];
+    for (title, side) in sides {
+        let level = |row: &Contrast| {
+            Entry::figure(side(row).level, display::value(side(row).level, &row.unit))
+        };
+        columns.push(Column::new(title, rows, level).class("optional"));
+        let kept = Column::new("Samples", rows, |row| Entry::kept(side(row)));
+        columns.extend(repeated.then(|| kept.class("optional muted")));
+    }
+    let value = |row: &Contrast| Entry::maybe(Some(ratio(row, kind).0), display::ratio);
+    columns.push(Column::new(noun, rows, value).class("key"));
+    if has_intervals {
+        let within = |row: &Contrast| {
             let (value, ci) = ratio(row, kind);
             Entry::figure(
                 value,
                 ci.map_or(NO_INTERVAL.into(), display::ratio_interval),
             )
-        })
-        .class("muted"),
-    ]);
+        };
+        columns.push(Column::new(interval, rows, within).class("muted"));
+    } else {
+        lead += NO_INTERVALS;
+    }
     let sources = rows
         .iter()
         .flat_map(|row| [&row.baseline.source, &row.variant.source]);
     View {
-        title: format!("{noun} of {} over {}", study.variant, study.baseline),
-        lead: shared + &period(sources),
+        title: format!("{noun}: {} against {}", study.variant, study.baseline),
+        lead: lead + &period(sources),
         columns,
         charts,
     }
@@ -123,7 +142,7 @@ fn against(
             None => curves.push((name.clone(), vec![dot])),
         }
     }
-    let mut chart = chart::curves(heading, over, Axis::new(Scale::Linear, "times"), &curves);
+    let mut chart = chart::curves(heading, over, Axis::new(scale(rows), "times"), &curves);
     chart.plot.add(Ink::Muted, Mark::Reference(1.0));
     chart
 }
@@ -135,10 +154,7 @@ fn side_by_side(
     names: &[String],
     kind: Kind,
 ) -> Chart {
-    let axis = Axis::new(
-        Scale::Linear,
-        format!("{} (1: no difference)", kind.as_str()),
-    );
+    let axis = Axis::new(scale(rows), format!("{} (1: no difference)", kind.as_str()));
     let mut chart = chart::rows(heading, names, axis, 26);
     let plot = &mut chart.plot;
     for (y, row) in chart::placed(rows) {
@@ -170,6 +186,7 @@ fn boxes(study: &Contrasts, names: &[String]) -> Chart {
     let plot = &mut chart.plot;
     mark_one(plot, study.rows.len());
     for (y, row) in chart::placed(&study.rows) {
+        plot.add(Ink::Grid, Mark::Reference(y - 0.5));
         for (index, side, y) in [(0, &row.baseline, y - 0.19), (1, &row.variant, y + 0.19)] {
             let (ink, five) = (Ink::Data(index), side.quartiles);
             let at = |value: f64, offset: f64| (value / row.baseline.level, y + offset);

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod notify;
+mod study;
 
 use std::collections::BTreeMap;
 use std::io::{self, Read};
@@ -13,6 +14,7 @@ use serde::Deserialize;
 
 pub use comparison::Comparison;
 pub use notify::{Expect, Mail, Recipient, Security, Webhook, WebhookFormat, When};
+pub use study::NamedStudy;
 
 const FILE_NAME: &str = "crevasse.toml";
 /// No configuration comes near this; a larger file was named by mistake.
@@ -37,6 +39,9 @@ pub struct Config {
     /// The paired comparisons to track.
     #[serde(rename = "comparison")]
     pub comparisons: Vec<Comparison>,
+    /// The studies that are always listed.
+    #[serde(rename = "study")]
+    pub studies: Vec<NamedStudy>,
     /// How email is sent; left out, messages are kept.
     pub mail: Option<Mail>,
     /// Who hears of what, beside those that `mail` names.

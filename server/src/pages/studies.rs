@@ -43,7 +43,9 @@ async fn study(visit: Visit, kind: Kind, query: Vec<(String, String)>) -> Result
         .iter()
         .find(|(name, _)| name == "file")
         .map(|(_, file)| file.clone());
-    let known = query.iter().filter(|(name, _)| kind.takes(name));
+    let known = query
+        .iter()
+        .filter(|(name, _)| name == "until" || kind.fields().contains(&name.as_str()));
     let request = known.fold(Request::new(kind), |request, (name, value)| {
         request.with(name, [value.trim()])
     });
@@ -92,22 +94,26 @@ pub(super) async fn write(loader: &Loader, folder: &Folder) -> Result<(), Failur
     let (shell, links, offers) = (&loader.shell, &loader.shell.links, &data.offers());
     folder.write(&links.page("studies"), StudyList { shell, offers }.html()?)?;
     for (offer, number) in offers.iter().zip(1..) {
-        let study = data.study(&offer.request)?;
-        let view = View::new(&study);
+        let outcome = data.study(&offer.request);
+        let study = outcome.as_ref().ok();
+        let view = study.map(View::new);
         let page = StudyPage {
             shell,
             request: &offer.request,
             choices: &Choices::default(),
-            view: Some(&view),
-            error: None,
-            notes: &study.notes,
+            view: view.as_ref(),
+            error: outcome.as_ref().err().map(ToString::to_string),
+            notes: study.map_or(&[][..], |study| &study.notes),
             number,
         };
         folder.write(&links.page(&format!("studies/{number}")), page.html()?)?;
+        let Some((study, view)) = study.zip(view) else {
+            continue;
+        };
         for file in File::all(&view) {
             folder.write(
                 &links.download(&format!("studies/{number}/{}", file.name())),
-                file.render(&study)?,
+                file.render(study)?,
             )?;
         }
     }

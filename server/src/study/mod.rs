@@ -15,13 +15,14 @@ mod speedup;
 use std::collections::BTreeSet;
 
 use chrono::NaiveDate;
-use crevasse_dashboard::study::{Choices, Kind, Offer, Request};
+use crevasse_dashboard::study::{Choices, Kind, Offer, Request, View};
 use crevasse_model::study::{Findings, Study};
-use crevasse_model::{Policy, Run, display};
+use crevasse_model::{Policy, Run, display, unit};
 
 pub(crate) use error::StudyError;
 pub(crate) use export::{File, readable_table};
 
+use crate::config::{Config, NamedStudy};
 use crate::store::{MachineId, Project, Store, StoreError};
 use case::Case;
 use names::Selector;
@@ -36,12 +37,20 @@ pub(crate) struct Data {
     /// Oldest first.
     runs: Vec<Run>,
     pub policy: Policy,
+    /// The configuration's studies for the project.
+    named: Vec<NamedStudy>,
 }
 
 impl Data {
-    pub fn new(mut runs: Vec<Run>, policy: Policy) -> Self {
+    pub fn new(mut runs: Vec<Run>, config: &Config, project: Option<&str>) -> Self {
         runs.sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));
-        Self { runs, policy }
+        let mut named = config.studies.clone();
+        named.retain(|study| study.project.is_none() || study.project.as_deref() == project);
+        Self {
+            runs,
+            policy: config.detection.clone(),
+            named,
+        }
     }
 
     /// What studies need of a project, as it stood at the end of a day.
@@ -55,7 +64,10 @@ impl Data {
         let runs = store
             .recent_results(project, &machines, until, DEPTH)
             .await?;
-        Ok(Self::new(runs, store.policy().await?))
+        Ok(Self {
+            policy: store.policy().await?,
+            ..Self::new(runs, store.config(), Some(&project.name))
+        })
     }
 
     /// Makes a study.
@@ -85,9 +97,19 @@ impl Data {
         })
     }
 
-    /// The studies that the names and parameters of the tests suggest. Each of them can be made.
+    /// The studies of the configuration, then those that the tests' names and parameters suggest.
     pub fn offers(&self) -> Vec<Offer> {
-        offers::suggest(&case::gather(&self.runs), &self.policy)
+        let named = self.named.iter().map(|named| Offer {
+            title: named.name.clone(),
+            detail: match self.study(&named.request) {
+                Ok(study) => View::new(&study).title,
+                Err(_) => "Cannot be made from the present data".to_owned(),
+            },
+            request: named.request.clone(),
+        });
+        named
+            .chain(offers::suggest(&case::gather(&self.runs), &self.policy))
+            .collect()
     }
 
     /// What the fields of a request can be set to.
@@ -102,10 +124,17 @@ impl Data {
                 .map(str::to_owned)
                 .collect()
         };
+        let mut metrics = case::metrics(&chosen);
+        if matches!(request.kind, Kind::Scaling | Kind::Proportions) {
+            let all = chosen.iter().flat_map(|case| &case.newest.measurements);
+            let others = all.filter(|measurement| unit::factor(&measurement.unit, "s").is_err());
+            let others: BTreeSet<&str> = others.map(|measurement| &*measurement.metric).collect();
+            metrics.retain(|name| !others.contains(name));
+        }
         Choices {
             machines: owned(distinct(all.iter().map(|case| case.machine))),
             tests: owned(case::tests(&everything)),
-            metrics: owned(case::metrics(&chosen)),
+            metrics: owned(metrics),
             parameters: owned(case::numeric_parameters(&chosen)),
         }
     }

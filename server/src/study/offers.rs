@@ -75,10 +75,7 @@ fn check<'a>(
             }
             let range = span(&ratios, |ratio| format!("{ratio:.2}×"))?;
             speedup::study(&cases, &request, policy, notes).ok()?;
-            format!(
-                "{range} in total time, from {}",
-                display::plural(ratios.len(), "pair")
-            )
+            format!("{range} overall, {}", display::plural(ratios.len(), "pair"))
         }
         Kind::Scaling => {
             let study = scaling::study(&cases, &request, policy, notes).ok()?;
@@ -90,8 +87,7 @@ fn check<'a>(
                 .filter_map(|curve| Some(curve.points.last()?.efficiency))
                 .collect();
             format!(
-                "{} {}, ending at an efficiency of {}",
-                study.over,
+                "From {}, ending at an efficiency of {}",
                 span(&sizes, display::number)?,
                 span(&last, display::share)?
             )
@@ -134,7 +130,7 @@ fn words<'a>(cases: &[&'a Case<'a>]) -> Vec<(String, Request)> {
         for word in case.name.split(names::is_separator) {
             let end = start + word.len();
             let is_size = word.ends_with(|c: char| c.is_ascii_digit());
-            if word.contains(char::is_alphabetic) && !is_size {
+            if word.len() > 1 && word.contains(char::is_alphabetic) && !is_size {
                 rivals
                     .entry((case.machine, &case.name[..start], &case.name[end..]))
                     .or_default()
@@ -147,7 +143,7 @@ fn words<'a>(cases: &[&'a Case<'a>]) -> Vec<(String, Request)> {
     for ((_, before, after), rivals) in rivals {
         for (index, a) in rivals.iter().enumerate().take(RIVALS * RIVALS) {
             for b in rivals.iter().skip(index + 1).take(RIVALS * RIVALS) {
-                // One shared word, as in `ice-cap` and `ice-dome`, or none, as yet shows no variant.
+                // Names that share only one word, as `ice-cap` and `ice-dome` do, are two problems.
                 let shared = [before, after]
                     .into_iter()
                     .flat_map(|text| text.split(names::is_separator));
@@ -163,10 +159,12 @@ fn words<'a>(cases: &[&'a Case<'a>]) -> Vec<(String, Request)> {
     }
     let mut pairs: Vec<_> = pairs.into_iter().collect();
     pairs.sort_by_cached_key(|(words, pairs)| {
-        (
-            !words.iter().any(|word| PLAIN.contains(word)),
-            Reverse(pairs.len()),
-        )
+        let machines = distinct(pairs.iter().map(|[case, _]| case.machine));
+        Reverse((
+            words.iter().any(|word| PLAIN.contains(word)),
+            machines.len(),
+            pairs.len(),
+        ))
     });
     let guess = |([a, b], pairs): ([&str; 2], Vec<[&'a Case<'a>; 2]>)| {
         let slower = pairs

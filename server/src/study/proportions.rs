@@ -55,8 +55,8 @@ pub(super) fn study<'a>(
     let mut stacked = !parts.is_empty();
     if !stacked {
         parts = any_parts(&timed, total);
-        let remark = "These timers may lie inside each other, so their shares are not stacked. To stack some, choose them as parts";
-        notes.add(remark, format!("the data do not say what lies in {total}"));
+        let remark = "The shares are not stacked until you choose parts that do not overlap, as the runs do not say what lies inside the total";
+        notes.add(remark, total);
     }
     if parts.is_empty() {
         let problem = format!("no other timer lies inside `{total}`: choose another total");

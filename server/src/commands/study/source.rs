@@ -49,9 +49,11 @@ impl Source {
         let project = self.project_among(named)?.map(str::to_owned);
         runs.retain(|run| run.project.is_none() || run.project == project);
         runs.retain(|run| self.until.is_none_or(|day| run.date() <= day));
-        let main = project.and_then(|name| config.projects.get(&name)?.main_branch.as_deref());
+        let main = project
+            .as_ref()
+            .and_then(|name| config.projects.get(name)?.main_branch.as_deref());
         self.keep_one_branch(&mut runs, main)?;
-        Ok((Data::new(runs, config.detection), exit))
+        Ok((Data::new(runs, &config, project.as_deref()), exit))
     }
 
     /// The project asked for, or else the only one.

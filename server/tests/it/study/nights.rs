@@ -11,10 +11,19 @@ on_both!(the_database_gives_what_files_give);
 
 /// `plain` stays at 10 s, while `tuned` has so many nights at each level.
 fn nights(levels: &[(u64, f64)]) -> Vec<Run> {
-    let levels = levels.iter().flat_map(|&(nights, level)| (0..nights).map(move |_| level));
+    let levels = levels
+        .iter()
+        .flat_map(|&(nights, level)| (0..nights).map(move |_| level));
     let night = |(n, level): (u64, f64)| {
         let wobble = 1.0 + 0.002 * (n % 2) as f64;
-        run("m", n, vec![timed("plain", &[], &[10.0 * noise(n)]), timed("tuned", &[], &[level * wobble; 3])])
+        run(
+            "m",
+            n,
+            vec![
+                timed("plain", &[], &[10.0 * noise(n)]),
+                timed("tuned", &[], &[level * wobble; 3]),
+            ],
+        )
     };
     (0..).zip(levels).map(night).collect()
 }
@@ -23,10 +32,16 @@ fn nights(levels: &[(u64, f64)]) -> Vec<Run> {
 fn only_the_nights_since_the_last_change_count_and_each_once() {
     let files = Files::new(&nights(&[(20, 8.0), (12, 5.0)]));
     let variant = &files.json("speedup --baseline plain")["rows"][0]["variant"];
-    assert!(variant["from"] == "2024-01-21" && variant["samples"] == 12, "{variant}");
+    assert!(
+        variant["from"] == "2024-01-21" && variant["samples"] == 12,
+        "{variant}"
+    );
     assert_near(&variant["level"], &[5.0 * 1.002f64.sqrt()]);
     let earlier = files.json("speedup --baseline plain --until 2024-01-20");
-    assert_near(&earlier["rows"][0]["variant"]["level"], &[8.0 * 1.002f64.sqrt()]);
+    assert_near(
+        &earlier["rows"][0]["variant"]["level"],
+        &[8.0 * 1.002f64.sqrt()],
+    );
 }
 
 #[test]
@@ -44,21 +59,41 @@ fn failed_tests_and_other_branches_never_count() {
     let files = Files::new(&runs);
     let variant = |arguments| files.json(arguments)["rows"][0]["variant"].take();
     assert_eq!(variant("speedup --baseline plain")["to"], "2024-01-01");
-    assert_eq!(variant("speedup --baseline plain --branch feature")["from"], "2024-01-03");
+    assert_eq!(
+        variant("speedup --baseline plain --branch feature")["from"],
+        "2024-01-03"
+    );
 }
 
 async fn the_database_gives_what_files_give(db: TestDb) {
     let mut runs = nights(&[(10, 8.0), (70, 5.0)]);
     let store = db.store().await;
-    store.add_runs("ice", runs.clone(), Arrival::History).await.unwrap();
+    store
+        .add_runs("ice", runs.clone(), Arrival::History)
+        .await
+        .unwrap();
     let machines = crate::support::machine_ids(&store).await;
-    let newest = store.run_keys(&machines, &Default::default()).await.unwrap()[0];
-    store.exclude_run(newest, "tester", "a bad node").await.unwrap();
+    let newest = store
+        .run_keys(&machines, &Default::default())
+        .await
+        .unwrap()[0];
+    store
+        .exclude_run(newest, "tester", "a bad node")
+        .await
+        .unwrap();
     runs.pop();
 
     let files = Files::new(&runs);
-    for arguments in ["speedup --baseline plain", "overhead --baseline tuned --until 2024-01-08"] {
-        let output = db.command().arg("study").args(arguments.split(' ')).arg("--format=json").output();
+    for arguments in [
+        "speedup --baseline plain",
+        "overhead --baseline tuned --until 2024-01-08",
+    ] {
+        let output = db
+            .command()
+            .arg("study")
+            .args(arguments.split(' '))
+            .arg("--format=json")
+            .output();
         let stored: Value = serde_json::from_str(&succeeded(output.unwrap())).unwrap();
         assert_eq!(stored, files.json(arguments));
     }
