@@ -105,6 +105,10 @@ class Figure {
     });
     this.reset.addEventListener("click", () => this.stretch(0, 1));
     figure.after(this.reset);
+    if (figure.classList.contains("timed")) {
+      const hint = Object.assign(document.createElement("span"), { className: "hint", textContent: "Drag to zoom" });
+      figure.querySelector(".legend")?.append(hint);
+    }
     figure.tabIndex = 0;
     figure.addEventListener("pointerdown", (event) => this.press(event));
     figure.addEventListener("pointermove", (event) => this.move(event));

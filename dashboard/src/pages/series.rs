@@ -204,11 +204,15 @@ impl SeriesPage {
 
     /// The view that a static report adds below the plot, for want of a server to ask.
     fn log_figure(&self) -> Result<String, Error> {
-        self.plot_as(SeriesView {
+        let plot = self.plot_as(SeriesView {
             log: true,
             overlay: true,
             ..self.view
-        })
+        });
+        Plot {
+            tips: Vec::new(),
+            ..plot
+        }
         .figure(360)
     }
 

@@ -8,7 +8,7 @@ use axum::response::{Html, IntoResponse, Response};
 use crevasse_dashboard::pages::{ErrorPage, LoginPage, Page};
 use serde_json::Value;
 
-use super::visit::{here, shell};
+use super::visit::{Here, shell};
 use crate::http::{App, Error, Viewer};
 
 /// No message of ours or of axum's comes near this.
@@ -22,6 +22,8 @@ pub(super) async fn no_page() -> Error {
 /// The status and headers stay. Where a login would help, the page is the login form.
 pub(super) async fn as_pages(State(app): State<App>, request: Request, next: Next) -> Response {
     let (mut asked, body) = request.into_parts();
+    let here = Here::of(&asked, &app);
+    asked.extensions.insert(here.clone());
     let response = next.run(Request::from_parts(asked.clone(), body)).await;
     let kind = response.headers().get(header::CONTENT_TYPE);
     let is_page = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
@@ -39,7 +41,7 @@ pub(super) async fn as_pages(State(app): State<App>, request: Request, next: Nex
     );
     let viewer = Viewer::from_request_parts(&mut asked, &app).await.ok();
     let mut shell = shell(&app, viewer.as_ref(), "");
-    shell.here = here(&app, &asked.method, &asked.uri);
+    shell.here = here.0;
     let page = if status == StatusCode::UNAUTHORIZED {
         let problem = (!asked.method.is_safe())
             .then(|| "Nothing was saved: you are not logged in.".to_owned());

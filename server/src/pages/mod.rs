@@ -53,6 +53,7 @@ pub(crate) fn router(app: App) -> Router<App> {
         .route("/login", get(account::login_form).post(account::log_in))
         .route("/logout", post(account::log_out))
         .route("/assets/{name}", get(routes::asset))
+        .route("/projects/{project}/", get(routes::overview))
         .nest("/projects/{project}", project)
         .fallback(errors::no_page)
         .layer(from_fn_with_state(app, errors::as_pages))

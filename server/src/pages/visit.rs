@@ -4,7 +4,6 @@ use std::ops::Deref;
 
 use axum::extract::{FromRequestParts, Path};
 use axum::http::request::Parts;
-use axum::http::{Method, Uri};
 use axum::response::Html;
 use crevasse_dashboard::pages::Page;
 use crevasse_dashboard::{Links, Shell};
@@ -37,7 +36,12 @@ impl FromRequestParts<App> for Visit {
         let viewer = Viewer::from_request_parts(parts, app).await?;
         viewer.require(Role::Read, &project)?;
         let mut shell = shell(app, Some(&viewer), &project);
-        shell.here = here(app, &parts.method, &parts.uri);
+        shell.here = parts
+            .extensions
+            .get::<Here>()
+            .cloned()
+            .unwrap_or_default()
+            .0;
         Ok(Self {
             viewer,
             loader: Loader::new(app.store.clone(), shell).await?,
@@ -75,11 +79,17 @@ pub(super) fn shell(app: &App, viewer: Option<&Viewer>, project: &str) -> Shell 
     }
 }
 
-/// Where to return to after a login: this very page, unless it was a form being sent.
-pub(super) fn here(app: &App, method: &Method, uri: &Uri) -> String {
-    match uri.path_and_query() {
-        Some(path) if method.is_safe() => format!("{}{path}", app.prefix()),
-        _ => String::new(),
+/// Where to return to after a login: the page asked for, unless it was a form being sent.
+/// It is noted on the way in, before nested routers cut the path short.
+#[derive(Clone, Default)]
+pub(super) struct Here(pub String);
+
+impl Here {
+    pub fn of(request: &Parts, app: &App) -> Self {
+        match request.uri.path_and_query() {
+            Some(path) if request.method.is_safe() => Self(format!("{}{path}", app.prefix())),
+            _ => Self::default(),
+        }
     }
 }
 

@@ -160,6 +160,8 @@ async fn only_a_writers_own_form_is_accepted() {
     let server = project(&db).await;
     let (path, fields) = (incident_path(&server).await, [("status", "fixed")]);
 
+    let login = format!("/login?next={}\"", path.replace('/', "%2F"));
+    assert!(server.text(&path).await.contains(&login));
     let stranger = server.post(&path).form(&fields).send().await.unwrap();
     assert_eq!(stranger.status(), 401);
     assert_says(&stranger.text().await.unwrap(), &["Nothing was saved"]);
