@@ -7,10 +7,11 @@ use crevasse_collector::formats::ReadOptions;
 use crevasse_model::display::plural;
 use indicatif::{ProgressBar, ProgressFinish};
 
-use super::{Exit, Failure, Outcome, StoreOptions, import};
+use super::import::Scratch;
+use super::{Exit, Failure, Outcome, StoreOptions};
+use crate::output;
 use crate::pages::site::{self, Folder};
-use crate::store::{Arrival, Store};
-use crate::{Location, output};
+use crate::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -43,19 +44,16 @@ pub(super) async fn run(args: Args) -> Outcome {
         .await?;
         return Ok(Exit::Done);
     }
-    let scratch = tempfile::tempdir()?;
-    let location = Location::Sqlite(scratch.path().join("report.db"));
-    let store = Store::open(&location, args.store.config()?).await?;
-    store.adopt_settings().await?;
-    let imported = import::load(&store, &args.paths, &args.read, project, Arrival::History).await?;
+    let (scratch, exit) =
+        Scratch::load(args.store.config()?, &args.paths, &args.read, project).await?;
     write(
-        &store,
+        &scratch.store,
         project,
         &args.out,
         "the files hold no run to report on",
     )
     .await?;
-    Ok(imported.exit)
+    Ok(exit)
 }
 
 /// Writes the report and closes the store. `if_empty` is the error for a store with no project.
