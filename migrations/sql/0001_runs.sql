@@ -68,10 +68,12 @@ CREATE TABLE results (
 );
 
 -- Keyed by run first, so a new night appends to the index however long the history is.
--- A series is read with one look-up a run.
 CREATE TABLE points (
     run_id BIGINT NOT NULL,
     series_id BIGINT NOT NULL,
     value DOUBLE PRECISION NOT NULL,
     PRIMARY KEY (run_id, series_id)
 );
+-- Keeps a series' points together in blocks of 64 runs, so a history costs a page or two a block
+-- rather than two a run, while a new night still writes to one block only.
+CREATE INDEX points_by_series ON points ((run_id / 64), series_id, run_id, value);

@@ -1,5 +1,7 @@
 //! Reading series and their points.
 
+use std::collections::{BTreeSet, HashMap};
+
 use crevasse_model::{Direction, Point, RunKey, Series, SeriesId, SeriesInfo};
 use serde::Serialize;
 use sqlx::FromRow;
@@ -36,6 +38,9 @@ pub(super) const SERIES_COLUMNS: &str = "s.id AS series_id, s.machine_id, p.name
     m.name AS machine, s.test, s.metric, s.unit, s.higher_is_better, s.parent";
 pub(super) const SERIES_JOINS: &str =
     "JOIN machines m ON m.id = s.machine_id JOIN projects p ON p.id = m.project_id";
+
+/// The runs in a block of the index `points_by_series`, which a query must spell alike to use it.
+const BLOCK_RUNS: i64 = 64;
 
 /// More words than this add nothing to a search but its cost.
 const SEARCH_WORDS: usize = 8;
@@ -128,19 +133,29 @@ impl Store {
 
     /// A series with all its points, as detection sees it: excluded runs are left out.
     pub async fn history(&self, series: &SeriesRecord) -> Result<Series, StoreError> {
-        // A subquery, not a join, so that no plan can ever scan the points of every series.
-        let query = sql("SELECT r.id, r.uid, r.at, r.utc_offset,
-                 (SELECT value FROM points WHERE run_id = r.id AND series_id = ?)
-             FROM runs r WHERE r.machine_id = ? AND r.excluded_at IS NULL");
-        let query = query.bind(series.info.id).bind(series.machine_id);
-        let mut rows: Vec<(RunKey, String, i64, i64, Option<f64>)> =
-            query.all(&mut self.db.conn().await?).await?;
-        rows.sort_by(|a, b| (a.2, &a.1).cmp(&(b.2, &b.1)));
-        let points = rows.into_iter().filter_map(|(run, _, at, offset, value)| {
+        let mut conn = self.db.conn().await?;
+        let runs = sql(
+            "SELECT id, uid, at, utc_offset FROM runs WHERE machine_id = ? AND excluded_at IS NULL",
+        );
+        let mut runs: Vec<(RunKey, String, i64, i64)> =
+            runs.bind(series.machine_id).all(&mut conn).await?;
+        runs.sort_by(|a, b| (a.2, &a.1).cmp(&(b.2, &b.1)));
+        let blocks: BTreeSet<i64> = runs.iter().map(|run| run.0 / BLOCK_RUNS).collect();
+        let blocks = Vec::from_iter(blocks);
+        let values = sql(format!(
+            "SELECT run_id, value FROM points WHERE run_id / {BLOCK_RUNS} IN ? AND series_id = ?"
+        ));
+        let values = values
+            .bind(&blocks[..])
+            .bind(series.info.id)
+            .all(&mut conn)
+            .await?;
+        let values: HashMap<RunKey, f64> = values.into_iter().collect();
+        let points = runs.into_iter().filter_map(|(run, _, at, offset)| {
             Some(Point {
                 run,
                 time: time::local(at, offset),
-                value: value?,
+                value: *values.get(&run)?,
             })
         });
         Ok(Series {
