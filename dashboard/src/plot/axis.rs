@@ -72,8 +72,9 @@ impl<'a> Fitted<'a> {
             .map(|v| fitted.spread(*v))
             .filter(|v| v.is_finite());
         let (low, high) = spread.fold((f64::MAX, f64::MIN), |(l, h), v| (l.min(v), h.max(v)));
-        // Keeps the width of the axis finite.
-        let (low, high) = (low.clamp(-1e307, 1e307), high.clamp(-1e307, 1e307));
+        // Keeps the ends and the width of the axis finite.
+        let most = fitted.spread(1e307);
+        let (low, high) = (low.clamp(-most, most), high.clamp(-most, most));
         let flat = high - low <= high.abs() * 1e-12;
         let margin = match &axis.scale {
             Scale::Categories(names) => {
