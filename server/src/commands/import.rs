@@ -21,6 +21,9 @@ pub(super) const DEFAULT_PROJECT: &str = "default";
 /// About how many measurements go into one transaction, and so are held at once.
 const BATCH_MEASUREMENTS: usize = 30_000;
 
+/// From this many transactions on, pages would be slow until Postgres noticed the new rows by itself.
+const LARGE_IMPORT: usize = 20;
+
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// Files or folders, plain or compressed
@@ -152,7 +155,9 @@ pub(crate) async fn load(
         refused: 0,
         projects: BTreeSet::new(),
     };
+    let mut transactions = 0;
     while let Some((project, batch)) = batches.recv().await {
+        transactions += 1;
         let outcomes = store.add_runs(&project, batch.runs, arrival).await?;
         for (outcome, file) in outcomes.into_iter().zip(batch.files) {
             match outcome {
@@ -171,6 +176,12 @@ pub(crate) async fn load(
 
     let _spinner = files::spinner("Analysing");
     store.analyse().await?;
+    if transactions >= LARGE_IMPORT {
+        store
+            .db
+            .refresh_statistics("runs, series, results, points, changes, incidents")
+            .await?;
+    }
     Ok(imported)
 }
 

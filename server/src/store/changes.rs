@@ -8,7 +8,7 @@ use crevasse_model::{Finding, Kind, RunKey, SeriesId, analyze};
 use sqlx::FromRow;
 
 use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow};
-use super::{MachineId, Page, Paged, RunRef, SeriesRecord, Store, StoreError};
+use super::{MachineId, Page, Paged, RunRef, SeriesRecord, Store, StoreError, compute};
 use crate::db::{Value, sql};
 
 /// A change with its series and dates.
@@ -196,7 +196,9 @@ impl Store {
                 Entry::Occupied(entry) => entry.into_mut(),
                 Entry::Vacant(entry) => {
                     let history = self.history(&record.series).await?;
-                    let changes = analyze(&history, &policy.settings(&history.info)).changes;
+                    let settings = policy.settings(&history.info);
+                    let (changes, history) =
+                        compute(move || (analyze(&history, &settings).changes, history)).await?;
                     let by_run = changes
                         .into_iter()
                         .map(|change| (history.points[change.index].run, change));
