@@ -4,6 +4,7 @@
 //! noise could give in a run with this many series.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -42,6 +43,8 @@ pub struct Baseline {
     pub noise: Option<f64>,
     /// The degrees of freedom of the noise.
     pub freedom: usize,
+    /// The least and the greatest ratio of a recent run to its own level.
+    pub swing: [f64; 2],
     /// Whether the test failed when the main branch last ran it.
     pub failing: bool,
     /// Whether a mute covers the series.
@@ -77,6 +80,7 @@ impl Baseline {
                 false => (mean_square / 2.0).sqrt(),
             }),
             freedom: jumps.len(),
+            swing: swing(series, &analysis, settings),
             failing: false,
             muted: false,
             alpha: settings.alpha,
@@ -92,15 +96,17 @@ impl Baseline {
     }
 }
 
+/// Whether these points are a level rather than a spike, as far as is known.
+fn lasts(range: &Range<usize>, series: &Series) -> bool {
+    range.len() >= MIN_POINTS || range.end == series.points.len()
+}
+
 /// The sizes of the recent jumps from run to run, but for lasting changes and the wildest few.
 fn jumps(series: &Series, analysis: &Analysis, settings: &Settings) -> Vec<f64> {
-    let lasts = |range: &std::ops::Range<usize>| {
-        range.len() >= MIN_POINTS || range.end == series.points.len()
-    };
     let steps = analysis
         .segments
         .windows(2)
-        .filter(|pair| lasts(&pair[0].range) && lasts(&pair[1].range));
+        .filter(|pair| lasts(&pair[0].range, series) && lasts(&pair[1].range, series));
     let mut steps: Vec<usize> = steps.map(|pair| pair[1].range.start).collect();
     steps.extend(analysis.suspected.as_ref().map(|change| change.index));
     let recent = series.points.len().saturating_sub(settings.history).max(1)..series.points.len();
@@ -114,6 +120,28 @@ fn jumps(series: &Series, analysis: &Analysis, settings: &Settings) -> Vec<f64> 
     jumps.sort_by(f64::total_cmp);
     jumps.truncate(jumps.len() - (WILD_JUMPS * jumps.len() as f64) as usize);
     jumps
+}
+
+/// How far recent runs strayed by themselves. Cluster noise has tails that no t allows for.
+fn swing(series: &Series, analysis: &Analysis, settings: &Settings) -> [f64; 2] {
+    let end = analysis
+        .suspected
+        .as_ref()
+        .map_or(series.points.len(), |change| change.index);
+    let recent = series.points.len().saturating_sub(settings.history)..end;
+    let mut level = None;
+    let ratios = analysis.segments.iter().flat_map(|segment| {
+        // Method `paper` can make a level of a spike.
+        let level = match level {
+            Some(earlier) if !lasts(&segment.range, series) => earlier,
+            _ => *level.insert(segment.level),
+        };
+        let points = segment.range.clone().filter(|at| recent.contains(at));
+        points.filter_map(move |at| ratio(series.points[at].value, level))
+    });
+    ratios.fold([1.0; 2], |[low, high], ratio| {
+        [ratio.min(low), ratio.max(high)]
+    })
 }
 
 /// What became of one series on the branch.
@@ -284,7 +312,9 @@ fn verdict(baseline: &Baseline, value: f64, reach: f64, total: f64) -> Verdict {
         seconds.is_none_or(|seconds| seconds >= baseline.min_share * total)
             && match ratio(value, level) {
                 Some(ratio) => {
-                    ratio.ln().abs() > reach && (ratio - 1.0).abs() >= baseline.min_change
+                    ratio.ln().abs() > reach
+                        && !(baseline.swing[0]..=baseline.swing[1]).contains(&ratio)
+                        && (ratio - 1.0).abs() >= baseline.min_change
                 }
                 None => (value > 0.0) != (level > 0.0),
             }

@@ -49,6 +49,13 @@ fn a_value_is_judged_against_the_newest_level_and_its_noise() {
 }
 
 #[test]
+fn a_spike_that_main_has_had_by_itself_passes() {
+    let spiky = baseline("m", &Random(4).noisy(&[(40, 10.0), (1, 13.0), (40, 10.0)]));
+    assert_eq!(verdict(&spiky, 12.0), Verdict::Unchanged);
+    assert_eq!(verdict(&spiky, 14.0), Verdict::Regression);
+}
+
+#[test]
 fn small_changes_and_small_timers_pass() {
     let baselines = [
         baseline("total", &[100.0; 20]),

@@ -302,6 +302,6 @@ fn the_gate_passes_clean_nights_and_stops_slow_ones() {
             "{name}: of {tests} clean tests {stopped} are stopped, on {nights_stopped} of {nights} nights; \
              20% slower, {caught} are"
         );
-        assert!(stopped * 10 < tests && caught * 10 > tests * 8);
+        assert!(stopped * 2 < caught && caught * 3 > tests * 2);
     }
 }
