@@ -8,7 +8,7 @@ use sqlx::sqlite::SqliteArguments;
 use sqlx::{Arguments, Column, Executor, Row, TypeInfo};
 
 use super::value::storable;
-use super::{Conn, Db, DbError, Driver, Value, sql};
+use super::{Conn, Db, DbError, Driver, Pending, Value, sql};
 
 /// How a `SELECT` of one table holds its rows until the transaction ends.
 #[derive(Clone, Copy)]
@@ -33,11 +33,13 @@ impl Db {
     }
 
     /// A transaction that will write.
-    pub async fn begin(&self) -> Result<Conn, DbError> {
-        Ok(match self {
-            Self::Postgres(pool) => Conn::PostgresTx(pool.begin().await?),
-            // A plain BEGIN would fail at its first write, not wait, if another writer came between.
-            Self::Sqlite(pool) => Conn::SqliteTx(pool.begin_with("BEGIN IMMEDIATE").await?),
+    pub fn begin(&self) -> Pending<'_, Conn> {
+        Box::pin(async move {
+            Ok(match self {
+                Self::Postgres(pool) => Conn::PostgresTx(pool.begin().await?),
+                // A plain BEGIN would fail at its first write, not wait, if another writer came between.
+                Self::Sqlite(pool) => Conn::SqliteTx(pool.begin_with("BEGIN IMMEDIATE").await?),
+            })
         })
     }
 
@@ -193,41 +195,43 @@ impl<'a> Rows<'a> {
     }
 
     /// Inserts the rows gathered so far, and forgets them.
-    pub async fn insert(&mut self, conn: &mut Conn) -> Result<(), DbError> {
-        if self.cells.is_empty() {
-            return Ok(());
-        }
-        let target = format!("{} ({})", self.table, self.columns);
-        match conn.driver() {
-            Driver::Postgres(conn) => {
-                let statement = format!("COPY {target} FROM STDIN (FORMAT binary)");
-                let mut copy = conn.copy_in_raw(&statement).await?;
-                // The signature, no flags and no header extension.
-                let mut data = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
-                for row in self.cells.chunks(self.width) {
-                    encode_copy_row(row, &mut data);
-                    // In pieces, so that the server works while the next is encoded.
-                    if data.len() >= 1 << 16 {
-                        copy.send(&data[..]).await?;
-                        data.clear();
+    pub fn insert<'c>(&'c mut self, conn: &'c mut Conn) -> Pending<'c, ()> {
+        Box::pin(async move {
+            if self.cells.is_empty() {
+                return Ok(());
+            }
+            let target = format!("{} ({})", self.table, self.columns);
+            match conn.driver() {
+                Driver::Postgres(conn) => {
+                    let statement = format!("COPY {target} FROM STDIN (FORMAT binary)");
+                    let mut copy = conn.copy_in_raw(&statement).await?;
+                    // The signature, no flags and no header extension.
+                    let mut data = b"PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0".to_vec();
+                    for row in self.cells.chunks(self.width) {
+                        encode_copy_row(row, &mut data);
+                        // In pieces, so that the server works while the next is encoded.
+                        if data.len() >= 1 << 16 {
+                            copy.send(&data[..]).await?;
+                            data.clear();
+                        }
+                    }
+                    data.extend((-1_i16).to_be_bytes());
+                    copy.send(data).await?;
+                    copy.finish().await?;
+                }
+                Driver::Sqlite(conn) => {
+                    let row = format!("({})", vec!["?"; self.width].join(","));
+                    for cells in self.cells.chunks(self.width * 250) {
+                        let rows = vec![&*row; cells.len() / self.width].join(",");
+                        let statement = format!("INSERT INTO {target} VALUES {rows}");
+                        let (text, arguments) = for_sqlite(&statement, cells)?;
+                        conn.execute((&*text, Some(arguments))).await?;
                     }
                 }
-                data.extend((-1_i16).to_be_bytes());
-                copy.send(data).await?;
-                copy.finish().await?;
             }
-            Driver::Sqlite(conn) => {
-                let row = format!("({})", vec!["?"; self.width].join(","));
-                for cells in self.cells.chunks(self.width * 250) {
-                    let rows = vec![&*row; cells.len() / self.width].join(",");
-                    let statement = format!("INSERT INTO {target} VALUES {rows}");
-                    let (text, arguments) = for_sqlite(&statement, cells)?;
-                    conn.execute((&*text, Some(arguments))).await?;
-                }
-            }
-        }
-        self.cells.clear();
-        Ok(())
+            self.cells.clear();
+            Ok(())
+        })
     }
 }
 

@@ -8,6 +8,7 @@ mod open;
 mod query;
 mod value;
 
+use futures_util::future::BoxFuture;
 use sqlx::pool::PoolConnection;
 use sqlx::{PgConnection, PgPool, Postgres, Sqlite, SqliteConnection, SqlitePool, Transaction};
 
@@ -16,6 +17,10 @@ pub use error::DbError;
 pub use open::Location;
 pub(crate) use query::{Query, sql};
 pub(crate) use value::Value;
+
+/// A boxed call to the database. As plain `async fn`s these would be compiled again into each of
+/// their hundreds of callers, which slows a release build.
+type Pending<'a, T> = BoxFuture<'a, Result<T, DbError>>;
 
 /// A pool of connections to a database.
 #[derive(Clone, Debug)]
@@ -41,31 +46,37 @@ impl Db {
     /// A connection on which each statement commits by itself.
     ///
     /// Never hold one while waiting for a second: under load the pool would run dry.
-    pub async fn conn(&self) -> Result<Conn, DbError> {
-        Ok(match self {
-            Self::Postgres(pool) => Conn::Postgres(pool.acquire().await?),
-            Self::Sqlite(pool) => Conn::Sqlite(pool.acquire().await?),
+    pub fn conn(&self) -> Pending<'_, Conn> {
+        Box::pin(async move {
+            Ok(match self {
+                Self::Postgres(pool) => Conn::Postgres(pool.acquire().await?),
+                Self::Sqlite(pool) => Conn::Sqlite(pool.acquire().await?),
+            })
         })
     }
 
     /// Waits for the connections in use and closes them all.
-    pub async fn close(&self) {
-        match self {
-            Self::Postgres(pool) => pool.close().await,
-            Self::Sqlite(pool) => pool.close().await,
-        }
+    pub fn close(&self) -> BoxFuture<'_, ()> {
+        Box::pin(async move {
+            match self {
+                Self::Postgres(pool) => pool.close().await,
+                Self::Sqlite(pool) => pool.close().await,
+            }
+        })
     }
 }
 
 impl Conn {
     /// Commits the transaction, if this is one.
-    pub async fn commit(self) -> Result<(), DbError> {
-        match self {
-            Self::PostgresTx(tx) => tx.commit().await?,
-            Self::SqliteTx(tx) => tx.commit().await?,
-            Self::Postgres(_) | Self::Sqlite(_) => {}
-        }
-        Ok(())
+    pub fn commit(self) -> Pending<'static, ()> {
+        Box::pin(async move {
+            match self {
+                Self::PostgresTx(tx) => tx.commit().await?,
+                Self::SqliteTx(tx) => tx.commit().await?,
+                Self::Postgres(_) | Self::Sqlite(_) => {}
+            }
+            Ok(())
+        })
     }
 
     fn driver(&mut self) -> Driver<'_> {

@@ -12,7 +12,7 @@ use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions};
 use sqlx::{ConnectOptions, Connection};
 
-use super::{Db, DbError};
+use super::{Db, DbError, Pending};
 
 const CONNECTIONS: u32 = 10;
 /// How long to wait for a free connection, or for Postgres to come back.
@@ -77,14 +77,16 @@ impl fmt::Debug for Location {
 
 impl Db {
     /// Connects, and migrates the schema up to `version`.
-    pub async fn open(location: &Location, version: i64) -> Result<Self, DbError> {
-        let opened = match location {
-            Location::Postgres(options) => open_postgres(options, version).await,
-            Location::Sqlite(path) => open_sqlite(path, version).await,
-        };
-        opened.map_err(|cause| DbError::Open {
-            location: location.to_string(),
-            cause: Box::new(cause),
+    pub fn open(location: &Location, version: i64) -> Pending<'_, Self> {
+        Box::pin(async move {
+            let opened = match location {
+                Location::Postgres(options) => open_postgres(options, version).await,
+                Location::Sqlite(path) => open_sqlite(path, version).await,
+            };
+            opened.map_err(|cause| DbError::Open {
+                location: location.to_string(),
+                cause: Box::new(cause),
+            })
         })
     }
 }

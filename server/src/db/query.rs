@@ -4,7 +4,7 @@ use sqlx::postgres::PgRow;
 use sqlx::sqlite::SqliteRow;
 use sqlx::{Executor, FromRow};
 
-use super::{Conn, DbError, Driver, Value, dialect};
+use super::{Conn, DbError, Driver, Pending, Value, dialect};
 
 /// What a row can be read as: a tuple, or a struct that derives [`FromRow`].
 pub(crate) trait Record:
@@ -54,20 +54,25 @@ impl<'a> Query<'a> {
     }
 
     /// Runs the statement and counts the rows that it touched.
-    pub async fn run(self, conn: &mut Conn) -> Result<u64, DbError> {
-        Ok(match conn.driver() {
-            Driver::Postgres(conn) => {
-                let (text, arguments) = dialect::for_postgres(&self.text, &self.values)?;
-                conn.execute((&*text, Some(arguments)))
-                    .await?
-                    .rows_affected()
-            }
-            Driver::Sqlite(conn) => {
-                let (text, arguments) = dialect::for_sqlite(&self.text, &self.values)?;
-                conn.execute((&*text, Some(arguments)))
-                    .await?
-                    .rows_affected()
-            }
+    pub fn run<'c>(self, conn: &'c mut Conn) -> Pending<'c, u64>
+    where
+        'a: 'c,
+    {
+        Box::pin(async move {
+            Ok(match conn.driver() {
+                Driver::Postgres(conn) => {
+                    let (text, arguments) = dialect::for_postgres(&self.text, &self.values)?;
+                    conn.execute((&*text, Some(arguments)))
+                        .await?
+                        .rows_affected()
+                }
+                Driver::Sqlite(conn) => {
+                    let (text, arguments) = dialect::for_sqlite(&self.text, &self.values)?;
+                    conn.execute((&*text, Some(arguments)))
+                        .await?
+                        .rows_affected()
+                }
+            })
         })
     }
 
@@ -104,16 +109,21 @@ impl<'a> Query<'a> {
     }
 
     // Not generic, so that the drivers' machinery is compiled once rather than for each record.
-    async fn fetch(self, conn: &mut Conn) -> Result<Fetched, DbError> {
-        Ok(match conn.driver() {
-            Driver::Postgres(conn) => {
-                let (text, arguments) = dialect::for_postgres(&self.text, &self.values)?;
-                Fetched::Postgres(conn.fetch_all((&*text, Some(arguments))).await?)
-            }
-            Driver::Sqlite(conn) => {
-                let (text, arguments) = dialect::for_sqlite(&self.text, &self.values)?;
-                Fetched::Sqlite(conn.fetch_all((&*text, Some(arguments))).await?)
-            }
+    fn fetch<'c>(self, conn: &'c mut Conn) -> Pending<'c, Fetched>
+    where
+        'a: 'c,
+    {
+        Box::pin(async move {
+            Ok(match conn.driver() {
+                Driver::Postgres(conn) => {
+                    let (text, arguments) = dialect::for_postgres(&self.text, &self.values)?;
+                    Fetched::Postgres(conn.fetch_all((&*text, Some(arguments))).await?)
+                }
+                Driver::Sqlite(conn) => {
+                    let (text, arguments) = dialect::for_sqlite(&self.text, &self.values)?;
+                    Fetched::Sqlite(conn.fetch_all((&*text, Some(arguments))).await?)
+                }
+            })
         })
     }
 }
