@@ -124,7 +124,9 @@ fn span(values: &[f64], show: impl Fn(f64) -> String) -> Option<String> {
 
 /// Tests whose names differ in one word, the commonest such words first.
 fn words<'a>(cases: &[&'a Case<'a>]) -> Vec<(String, Request)> {
-    let mut rivals: BTreeMap<(&str, &str, &str), Vec<(&str, &Case)>> = BTreeMap::new();
+    // By machine, and the text before and after the word.
+    type Around<'a> = (&'a str, &'a str, &'a str);
+    let mut rivals: BTreeMap<Around, Vec<(&str, &Case)>> = BTreeMap::new();
     for &case in cases {
         let mut start = 0;
         for word in case.name.split(names::is_separator) {
