@@ -4,14 +4,14 @@ set -euo pipefail
 export LC_ALL=C
 cd "$(dirname "$0")/../.."
 
-cargo build --quiet --release -p crevasse-solver
-solver=${CARGO_TARGET_DIR:-target}/release/crevasse-solver
+cargo build --quiet --release -p crevasse
+crevasse=${CARGO_TARGET_DIR:-target}/release/crevasse
 
 rounds=5
 
 # figures "NAME,NAME..." OPTION...: the first value of each timer, metric or parameter in one run.
 figures() {
-    "$solver" ice "${@:2}" | awk -v names="$1" '
+    "$crevasse" solve ice "${@:2}" | awk -v names="$1" '
         { sub(/^([|] +|Metric: |Parameter: )+/, ""); split($0, part, /: | = /) }
         !(part[1] in value) { value[part[1]] = part[2] + 0 }
         END { n = split(names, name, ","); for (i = 1; i <= n; i++) printf "\t%s", value[name[i]] }'

@@ -85,7 +85,8 @@ pub fn value(x: f64, unit: &str) -> String {
     }
 }
 
-/// A ratio of after over before as a signed change: `+23.9%`, `-0.04%`, `+150%`.
+/// A ratio of after over before as a signed change: `+23.9%`, `-0.04%`, `+150%`; from a
+/// hundredfold on as a multiple, `228×`.
 pub fn percent(ratio: f64) -> String {
     let change = 100.0 * (ratio - 1.0);
     match change.abs() {
@@ -95,6 +96,7 @@ pub fn percent(ratio: f64) -> String {
         size @ ..0.005 => format!("{change:+.*}%", -size.log10().floor() as usize),
         ..0.995 => format!("{change:+.2}%"),
         ..99.95 => format!("{change:+.1}%"),
+        _ if ratio >= 100.0 => format!("{}×", number(ratio)),
         size => format!("{}{}%", if change < 0.0 { '-' } else { '+' }, number(size)),
     }
 }

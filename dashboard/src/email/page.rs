@@ -63,7 +63,7 @@ impl MessageRow {
     fn route(&self) -> String {
         match (self.is_mail, &self.recipient) {
             (true, Some(address)) => address.clone(),
-            (true, None) => "email".into(),
+            (true, None) => "nobody".into(),
             (false, name) => format!("webhook {}", name.as_deref().unwrap_or_default()),
         }
     }

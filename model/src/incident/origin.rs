@@ -91,19 +91,18 @@ impl<'a> Timer<'a> {
 
     /// The innermost of a test's `timers` that lies in this one and holds most of the `whole`.
     ///
-    /// Where no parents are known, the shortest is taken to be innermost: two timers that each
-    /// hold most of the same seconds must overlap.
+    /// Where no parent says so, as between a test's wall time and its own timers, the shorter is
+    /// taken to be the inner: two timers that each hold most of the same seconds must overlap.
     fn deepest<'b>(
         &'b self,
         timers: impl Iterator<Item = &'b Self>,
         whole: f64,
         catalog: &Catalog,
     ) -> &'b Self {
-        let inside = |timer: &Self| match timer.entry.info.parent {
-            Some(_) => catalog
-                .ancestors(timer.entry)
-                .any(|outer| outer.info.id == self.entry.info.id),
-            None => self.entry.info.parent.is_none() && timer.level < self.level,
+        let inside = |timer: &&Self| {
+            let mut outer = catalog.ancestors(timer.entry).map(|outer| outer.info.id);
+            outer.any(|id| id == self.entry.info.id)
+                || (self.entry.info.parent.is_none() && timer.level < self.level)
         };
         let depth = |timer: &Self| catalog.ancestors(timer.entry).count();
         timers

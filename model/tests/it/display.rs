@@ -47,8 +47,8 @@ fn values_move_to_a_unit_that_suits_them() {
 #[test]
 fn a_tiny_change_is_never_shown_as_none() {
     assert_eq!(
-        [1.2386, 0.9996, 2.5, 1.000_03, 1.0].map(percent),
-        ["+23.9%", "-0.04%", "+150%", "+0.003%", "0%"]
+        [1.2386, 0.9996, 2.5, 1.000_03, 1.0, 227.9].map(percent),
+        ["+23.9%", "-0.04%", "+150%", "+0.003%", "0%", "228×"]
     );
 }
 

@@ -140,6 +140,8 @@ fn the_origin_is_the_deepest_timer_with_most_of_the_seconds() {
     for with_tree in [true, false] {
         let under = |parent| Some(parent).filter(|_| with_tree);
         let all = vec![
+            // The collector's own, which is outside the code's tree.
+            stepping("Wall time", None, 100.001, 120.001_000_001),
             stepping("total", None, 100.0, 120.0),
             stepping("fill", under("total"), 60.0, 79.0),
             stepping("evaluate", under("fill"), 40.0, 56.0),
@@ -152,7 +154,7 @@ fn the_origin_is_the_deepest_timer_with_most_of_the_seconds() {
         };
         assert_eq!(replay.origin(incident).metric, "evaluate");
         assert_near(incident.origin.explains.unwrap(), 0.8, 1e-9);
-        assert_near(incident.importance, 20.0, 1e-6);
+        assert_near(incident.importance, 20.0, 1e-3);
     }
 }
 

@@ -17,5 +17,6 @@ mod full_disk;
 mod import;
 mod notify;
 mod pages;
+mod released;
 mod store;
 mod study;
