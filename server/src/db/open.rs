@@ -17,6 +17,8 @@ use super::{Db, DbError, Pending};
 const CONNECTIONS: u32 = 10;
 /// How long to wait for a free connection, or for Postgres to come back.
 const ACQUIRE: Duration = Duration::from_secs(15);
+/// How long after its last use a connection is taken to be alive without asking.
+const TRUSTED: Duration = Duration::from_millis(100);
 /// How long an SQLite writer waits for another, such as a long import.
 const BUSY: Duration = Duration::from_secs(60);
 
@@ -103,6 +105,11 @@ async fn open_postgres(options: &PgConnectOptions, version: i64) -> Result<Db, D
     let pool = PgPoolOptions::new()
         .max_connections(CONNECTIONS)
         .acquire_timeout(ACQUIRE)
+        // sqlx would ping before every query, which is a third of a page's round trips.
+        .test_before_acquire(false)
+        .before_acquire(|conn, state| {
+            Box::pin(async move { Ok(state.idle_for < TRUSTED || conn.ping().await.is_ok()) })
+        })
         .connect_lazy_with(options);
     let db = Db::Postgres(pool);
     migrator(&db, version).await?.run_direct(&mut conn).await?;

@@ -8,7 +8,7 @@ use chrono::NaiveDate;
 use crevasse_model::{RunKey, SeriesId, SeriesInfo};
 
 use super::incidents::{INCIDENTS, IncidentRow};
-use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow, with_words};
+use super::series::{SERIES_COLUMNS, SeriesRow, with_words};
 use super::{
     IncidentOrder, IncidentRecord, MachineId, Page, SeriesRecord, Status, Store, StoreError,
 };
@@ -190,7 +190,7 @@ impl Store {
         ids: &[SeriesId],
     ) -> Result<Vec<SeriesRecord>, StoreError> {
         let query = sql(format!(
-            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id IN ?"
+            "SELECT {SERIES_COLUMNS} FROM series s WHERE s.id IN ?"
         ));
         let rows: Vec<SeriesRow> = query.bind(ids).all(&mut self.db.conn().await?).await?;
         Ok(in_order(
@@ -210,7 +210,7 @@ impl Store {
             return Ok(Vec::new());
         }
         let query = sql(format!(
-            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.machine_id IN ? AND s.metric = ?
+            "SELECT {SERIES_COLUMNS} FROM series s WHERE s.machine_id IN ? AND s.metric = ?
              AND rtrim(s.test, '0123456789') = rtrim(?, '0123456789') ORDER BY s.machine_id"
         ));
         let query = query.bind(machines).bind(&info.metric).bind(&info.test);

@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use crevasse_model::{Finding, Kind, RunKey, SeriesId, analyze};
 use sqlx::FromRow;
 
-use super::series::{SERIES_COLUMNS, SERIES_JOINS, SeriesRow};
+use super::series::{SERIES_COLUMNS, SeriesRow};
 use super::{MachineId, Page, Paged, RunRef, SeriesRecord, Store, StoreError, compute};
 use crate::db::{Value, sql};
 
@@ -157,7 +157,7 @@ impl Store {
                  c.level_before, c.level_after, c.ratio, c.ci_low, c.ci_high, c.notable, c.incident,
                  i.id AS incident_id, r.at, r.utc_offset,
                  k.at AS confirmed_at, k.utc_offset AS confirmed_offset
-             FROM changes c JOIN series s ON s.id = c.series_id {SERIES_JOINS}
+             FROM changes c JOIN series s ON s.id = c.series_id
              JOIN runs r ON r.id = c.run_id JOIN runs k ON k.id = c.confirmed_run_id
              LEFT JOIN incidents i ON i.machine_id = c.machine_id AND i.number = c.incident
              WHERE c.machine_id IN ?"

@@ -116,12 +116,12 @@ pub(super) struct IncidentRow {
     recovered_offset: i64,
 }
 
-pub(super) const INCIDENTS: &str =
-    "SELECT i.*, p.name AS project, m.name AS machine, r.at, r.utc_offset,
+pub(super) const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset,
+        (SELECT name FROM projects WHERE id = r.project_id) AS project,
+        (SELECT name FROM machines WHERE id = i.machine_id) AS machine,
         k.at AS confirmed_at, k.utc_offset AS confirmed_offset,
         coalesce(u.at, 0) AS recovered_at, coalesce(u.utc_offset, 0) AS recovered_offset
-    FROM incidents i JOIN machines m ON m.id = i.machine_id JOIN projects p ON p.id = m.project_id
-    JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
+    FROM incidents i JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
     LEFT JOIN runs u ON u.id = i.recovered_run_id";
 
 impl TryFrom<IncidentRow> for IncidentRecord {

@@ -33,11 +33,13 @@ pub struct SeriesFilter {
     pub search: Option<String>,
 }
 
-/// The columns that [`SeriesRow`] reads, given [`SERIES_JOINS`] after a table `s` of series.
-pub(super) const SERIES_COLUMNS: &str = "s.id AS series_id, s.machine_id, p.name AS project,
-    m.name AS machine, s.test, s.metric, s.unit, s.higher_is_better, s.parent";
-pub(super) const SERIES_JOINS: &str =
-    "JOIN machines m ON m.id = s.machine_id JOIN projects p ON p.id = m.project_id";
+/// The columns that [`SeriesRow`] reads from a table `s` of series.
+///
+/// Names come by subquery: with two more joins Postgres took longer to plan than to run.
+pub(super) const SERIES_COLUMNS: &str =
+    "s.id AS series_id, s.machine_id, s.test, s.metric, s.unit, s.higher_is_better, s.parent,
+    (SELECT name FROM machines WHERE id = s.machine_id) AS machine,
+    (SELECT name FROM projects WHERE id = (SELECT project_id FROM machines WHERE id = s.machine_id)) AS project";
 
 /// The runs in a block of the index `points_by_series`, which a query must spell alike to use it.
 const BLOCK_RUNS: i64 = 64;
@@ -107,13 +109,11 @@ impl Store {
         filter: &SeriesFilter,
         page: Page,
     ) -> Result<Paged<SeriesRecord>, StoreError> {
-        let query = sql(format!(
-            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS}"
-        ))
-        .push("WHERE s.machine_id IN ?")
-        .bind(machines)
-        .and("s.test = ?", filter.test.as_ref())
-        .and("s.metric = ?", filter.metric.as_ref());
+        let query = sql(format!("SELECT {SERIES_COLUMNS} FROM series s"))
+            .push("WHERE s.machine_id IN ?")
+            .bind(machines)
+            .and("s.test = ?", filter.test.as_ref())
+            .and("s.metric = ?", filter.metric.as_ref());
         let words = filter.search.as_deref().unwrap_or_default();
         let query = with_words(query, "s.test || ' ' || s.metric", words);
         let query = page.apply(query.push("ORDER BY s.machine_id, s.test, s.id"));
@@ -124,7 +124,7 @@ impl Store {
     /// The series of that number.
     pub async fn series(&self, id: SeriesId) -> Result<SeriesRecord, StoreError> {
         let query = sql(format!(
-            "SELECT {SERIES_COLUMNS} FROM series s {SERIES_JOINS} WHERE s.id = ?"
+            "SELECT {SERIES_COLUMNS} FROM series s WHERE s.id = ?"
         ));
         let row: Option<SeriesRow> = query.bind(id).optional(&mut self.db.conn().await?).await?;
         row.map(Into::into)
