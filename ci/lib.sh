@@ -2,7 +2,7 @@
 # What the scripts in this folder share. Source it from the top of the repository.
 
 PATH=$PATH:/usr/sbin
-target=${CARGO_TARGET_DIR:-$PWD/target}
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 
 # Whether all of these programs are on the PATH.
 has() {
