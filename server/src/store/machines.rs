@@ -141,6 +141,12 @@ impl Machine {
 /// Takes the lock under which a project's runs, machines, series and aliases are added.
 pub(super) async fn lock_project(tx: &mut Conn, name: &str) -> Result<i64, StoreError> {
     check_name("project", name)?;
+    if matches!(name, "." | "..") {
+        return Err(StoreError::invalid(
+            "project",
+            "cannot be only dots, which no URL can hold",
+        ));
+    }
     let lock = tx.lock(Lock::Wait);
     let select = || {
         sql("SELECT id FROM projects WHERE name = ?")

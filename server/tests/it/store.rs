@@ -182,6 +182,7 @@ async fn awkward_names_stay_text(db: TestDb) {
     for name in names {
         assert_eq!(values_of(&store, name, name).await, [1.0], "{name}");
     }
+    assert!(store.ensure_project("..").await.is_err());
     let machines = machine_ids(&store).await;
     for (words, found) in [("%_", 1), ("table drop", 1), ("\0", 0)] {
         let filter = SeriesFilter {
