@@ -4,7 +4,7 @@
 #   ci/bench/service.sh [import] [paper] [robust] [files]
 #
 # import: Blake against a bare COPY. paper, robust: 10,000 series at 100 and 1,000 nights.
-# files: with paper, every export format there and back. All of it takes about ten minutes and 8 GB of disk.
+# files: with paper, every export format there and back. All of it takes about twelve minutes and 8 GB of disk.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 # shellcheck source=ci/lib.sh

@@ -54,10 +54,11 @@ impl Db {
         })
     }
 
-    /// Tells the planner of a bulk load now, rather than at the next autovacuum.
+    /// Does now what autovacuum would do some time after a bulk load. Until then the planner has
+    /// no statistics, and a history cannot be read from its index alone.
     pub async fn refresh_statistics(&self, tables: &str) -> Result<(), DbError> {
         if let Self::Postgres(pool) = self {
-            pool.execute(&*format!("ANALYZE {tables}")).await?;
+            pool.execute(&*format!("VACUUM (ANALYZE) {tables}")).await?;
         }
         Ok(())
     }
