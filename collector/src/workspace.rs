@@ -261,7 +261,8 @@ impl<'a> Workspace<'a> {
             .filter(|_| self.scheduler.kind != SchedulerKind::Local)
         {
             resources.cover(&test.resources).map_err(|key| {
-                let (first, other) = (&tests[0].name, &test.name);
+                let first = &tests[0].name;
+                let other = &test.name;
                 let cause = format!(
                     "tests {first:?} and {other:?} share a job but differ in `resources.{key}`"
                 );

@@ -26,10 +26,8 @@ fn main() -> Result<(), Box<dyn Error>> {
     let all = ali::read(&folder)?;
     let values = |series: &Series| series.points.iter().map(|point| point.value).collect();
     let values: Vec<Vec<f64>> = all.iter().map(values).collect();
-    let (paper, robust) = (
-        figures(&all, Method::Paper)?,
-        figures(&all, Method::Robust)?,
-    );
+    let paper = figures(&all, Method::Paper)?;
+    let robust = figures(&all, Method::Robust)?;
     println!(
         "{}",
         json!({"paper": paper, "robust": robust, "values": values})

@@ -281,7 +281,8 @@ fn judge_test(
             && let Some(noise) = baseline.noise
             && let Ok(factor) = unit::factor(&measurement.unit, &baseline.unit)
         {
-            let (value, error) = (judged.value * factor, baseline.error(noise));
+            let value = judged.value * factor;
+            let error = baseline.error(noise);
             let reach =
                 |confidence| t_critical(confidence, baseline.freedom).map_or(0.0, |t| t * error);
             judged.verdict = verdict(

@@ -37,7 +37,9 @@ pub fn histories(runs: &[Run], main_branch: Option<&str>) -> Histories {
             let metrics = tests.entry((&run.machine, &result.test)).or_default();
             for measurement in &result.measurements {
                 let Some(value) = measurement.value() else {
-                    let (test, metric, date) = (&result.test, &measurement.metric, run.date());
+                    let test = &result.test;
+                    let metric = &measurement.metric;
+                    let date = run.date();
                     histories
                         .warnings
                         .push(format!("{test} / {metric}: no finite sample on {date}"));

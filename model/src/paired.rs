@@ -107,7 +107,8 @@ pub fn compare(
         })
         .collect();
     if pairs.is_empty() {
-        let (baseline, contender) = (baseline.info.test.clone(), contender.info.test.clone());
+        let baseline = baseline.info.test.clone();
+        let contender = contender.info.test.clone();
         return Err(Error::NoPairs {
             baseline,
             contender,
@@ -167,7 +168,8 @@ fn measure(
     range: Range<usize>,
     settings: &Settings,
 ) -> Option<Segment> {
-    let (pairs, logs) = (&pairs[range.clone()], &logs[range.clone()]);
+    let pairs = &pairs[range.clone()];
+    let logs = &logs[range.clone()];
     let dropped = settings.trimming().outliers(logs);
     let side =
         |value: fn(&Pair) -> f64| Summary::without(&stats::logs(pairs.iter().map(value)), &dropped);

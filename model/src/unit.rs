@@ -50,7 +50,8 @@ pub fn factor(from: &str, to: &str) -> Result<f64, UnitMismatch> {
     if from == to || from.is_empty() || to.is_empty() {
         return Ok(1.0);
     }
-    let (a, b) = (Unit::parse(from), Unit::parse(to));
+    let a = Unit::parse(from);
+    let b = Unit::parse(to);
     if (&a.of, &a.per) == (&b.of, &b.per) {
         Ok(a.size / b.size)
     } else {

@@ -58,7 +58,8 @@ impl Run {
         let instant = format!("{}.{:09}", utc.timestamp(), utc.timestamp_subsec_nanos());
         let mut tests: Vec<&str> = self.results.iter().map(|result| &*result.test).collect();
         tests.sort_unstable();
-        let (suite, branch) = (self.suite.as_deref(), self.branch.as_deref());
+        let suite = self.suite.as_deref();
+        let branch = self.branch.as_deref();
         let head = [
             &self.machine,
             &instant,

@@ -33,7 +33,8 @@ pub(super) fn ratio(before: &[f64], after: &[f64], settings: &Settings) -> Optio
 
 impl Judge {
     pub(super) fn new(max_repetitions: u32, min_change: f64) -> Self {
-        let (mut rounds, mut total) = (Vec::new(), 0);
+        let mut rounds = Vec::new();
+        let mut total = 0;
         while total < max_repetitions {
             let more = total.max(FIRST_LOOK).min(max_repetitions - total);
             rounds.push(more);
@@ -95,8 +96,10 @@ mod tests {
 
     #[test]
     fn repeated_looks_seldom_see_a_change_in_noise_and_find_a_real_one() {
-        let (judge, mut rng) = (Judge::new(40, 0.001), fastrand::Rng::with_seed(1));
-        let (mut false_changes, mut right_sides) = (0, 0);
+        let judge = Judge::new(40, 0.001);
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut false_changes = 0;
+        let mut right_sides = 0;
         for _ in 0..500 {
             let [good, same, bad] = [1.0, 1.0, 1.1].map(|level| noisy(&mut rng, level, 0.08));
             let looks = || [5, 10, 20, 40].into_iter();

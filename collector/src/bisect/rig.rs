@@ -76,7 +76,8 @@ impl<'a> Rig<'a> {
 
     /// Checks out and builds. Gives the reason if the revisions are of no use.
     pub(super) fn load(&self, slot: Slot, pins: &Pins) -> Result<Option<String>> {
-        let (workspace, test) = (self.workspace(slot), self.test(slot)?);
+        let workspace = self.workspace(slot);
+        let test = self.test(slot)?;
         let problem = match workspace.update(pins, self.stop) {
             // An old commit may name a submodule that no longer exists.
             Err(error @ Error::Git { .. }) => Some(error.to_string()),

@@ -90,7 +90,8 @@ pub(super) fn flush(args: &FlushArgs) -> Result<bool> {
     if args.retry_refused {
         spool.restore_refused()?;
     }
-    let (pending, refused) = (spool.pending()?, spool.refused()?.len());
+    let pending = spool.pending()?;
+    let refused = spool.refused()?.len();
     if pending.is_empty() {
         note!("nothing waits in {}", spool.folder.display());
     }
@@ -111,7 +112,8 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
         .then(|| Client::new(&args.server.settings(suite.as_ref())))
         .transpose()?;
     let suite_project = suite.and_then(|suite| suite.file.project);
-    let (mut entries, mut all_read) = (Vec::new(), true);
+    let mut entries = Vec::new();
+    let mut all_read = true;
     for event in Stream::open(&args.paths, &args.read) {
         match event {
             Event::Run(mut run) => {

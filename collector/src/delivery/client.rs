@@ -223,7 +223,8 @@ fn authorization(settings: &ServerSettings) -> Result<HeaderMap> {
 
 fn exchange(request: RequestBuilder) -> Result<Reply, String> {
     let response = request.send().map_err(|error| root_cause(&error))?;
-    let (status, headers) = (response.status(), response.headers().clone());
+    let status = response.status();
+    let headers = response.headers().clone();
     let mut body = Vec::new();
     response
         .take(MAX_REPLY_BYTES)

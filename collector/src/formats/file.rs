@@ -75,7 +75,8 @@ impl Reading<'_> {
     }
 
     fn text(&mut self, source: Source) -> Result<(), Problem> {
-        let (origin, head) = (self.origin, source.head());
+        let origin = self.origin;
+        let head = source.head();
         if head.len() < limits::HEAD && head.trim_ascii().is_empty() {
             return Err(Problem::Unusable("the file is empty".into()));
         }

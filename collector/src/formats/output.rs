@@ -101,7 +101,8 @@ pub fn read_output(reader: impl Read, format: &OutputFormat) -> Result<Output, P
         OutputFormat::Regex(regexes) => (Some(FormatName::Metrics), &regexes[..]),
     };
     let mut source = Source::new(reader)?.decompress(limits::EXPANDED)?;
-    let (mut output, mut warnings) = (Output::default(), Warnings::default());
+    let mut output = Output::default();
+    let mut warnings = Warnings::default();
     match json::find(source.head()).filter(|(_, found)| only.is_none_or(|only| only == *found)) {
         Some((start, found)) => {
             source.skip(start);

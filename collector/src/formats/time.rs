@@ -197,7 +197,8 @@ fn parse_clock(text: &str) -> Option<(NaiveTime, FixedOffset, Option<&str>)> {
     let mut clock = NaiveTime::parse_from_str(digits, "%H:%M:%S%.f")
         .or_else(|_| NaiveTime::parse_from_str(digits, "%H:%M"))
         .ok()?;
-    let (mut offset, mut year) = (None, None);
+    let mut offset = None;
+    let mut year = None;
     for word in rest.split_whitespace() {
         let afternoon = word.eq_ignore_ascii_case("pm");
         if afternoon || word.eq_ignore_ascii_case("am") {

@@ -115,7 +115,8 @@ fn usage(finished: &Finished) -> [Measurement; 3] {
 
 fn last_match(path: &Path, pattern: &regex::Regex) -> Option<String> {
     let mut reader = BufReader::new(File::open(path).ok()?);
-    let (mut line, mut last) = (Vec::new(), None);
+    let mut line = Vec::new();
+    let mut last = None;
     while reader
         .by_ref()
         .take(MAX_LINE)

@@ -93,7 +93,8 @@ fn recover_one(suite: &Suite, folder: &Path) -> Result<()> {
         }
     }
     if !active.is_empty() {
-        let (time, ids) = (outline.time, active.join(", "));
+        let time = outline.time;
+        let ids = active.join(", ");
         return Err(Error::Busy(format!(
             "the run of {time} still has batch jobs: {ids}"
         )));
@@ -155,7 +156,8 @@ impl Journal {
     }
 
     pub(super) fn close(self, suite: &Suite) -> Result<Run> {
-        let (open, fixed) = (self.folder.join(OPEN), self.folder.join(RUN));
+        let open = self.folder.join(OPEN);
+        let fixed = self.folder.join(RUN);
         let run = match disk::load(&fixed)? {
             Some(run) => run,
             None => {

@@ -22,7 +22,8 @@ pub(crate) fn describe(plan: &Plan) -> Result<String> {
         suite.work_dir.display()
     )];
     for place in &workspace.places {
-        let (name, folder) = (&place.source.name, place.folder.display());
+        let name = &place.source.name;
+        let folder = place.folder.display();
         let wanted = plan.pins.get(name).or(place.source.branch.as_ref());
         let wanted = wanted.map_or("the default branch", String::as_str);
         lines.push(match &place.origin {

@@ -151,7 +151,8 @@ pub(crate) fn run(command: &mut Command, limit: Duration, stop: &Stop) -> io::Re
             }
             // It is stuck in a driver or on a dead file server, or has left the group.
             Some((ending, _)) => {
-                let (wall, usage) = (started.elapsed(), sys::Usage::default());
+                let wall = started.elapsed();
+                let usage = sys::Usage::default();
                 return Ok(Finished {
                     ending,
                     wall,
@@ -178,7 +179,8 @@ pub(crate) fn capture(
     };
     // Files rather than pipes: a daemon that the program starts may keep a pipe open for ever.
     let attempt = || -> io::Result<_> {
-        let (stdout, stderr) = (tempfile::tempfile()?, tempfile::tempfile()?);
+        let stdout = tempfile::tempfile()?;
+        let stderr = tempfile::tempfile()?;
         command
             .stdin(input)
             .stdout(stdout.try_clone()?)

@@ -85,7 +85,8 @@ impl Shell {
         }
         let script = format!("exec 9>&0 </dev/null\n{}\n{REPORT}", self.setup.join("\n"));
         let attempt = || -> io::Result<_> {
-            let (mut report, output) = (tempfile::tempfile()?, File::create(log)?);
+            let mut report = tempfile::tempfile()?;
+            let output = File::create(log)?;
             let mut command = session.command(&script);
             command
                 .stdin(report.try_clone()?)

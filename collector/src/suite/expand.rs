@@ -126,7 +126,8 @@ impl<'a> Expander<'a> {
     }
 
     fn variants_of(&self, index: usize, room: usize) -> Result<Vec<Variant>, String> {
-        let (defaults, entry) = (&self.suite.file.defaults, &self.suite.file.test[index]);
+        let defaults = &self.suite.file.defaults;
+        let entry = &self.suite.file.test[index];
         let template = entry.name.as_ref().ok_or("`name` is missing")?;
         let axes = defaults.matrix.iter().chain(&entry.matrix);
         let axes: BTreeMap<String, Vec<Parameter>> = axes
@@ -198,7 +199,8 @@ impl<'a> Expander<'a> {
 
     fn fill_test(&self, variant: &Variant) -> Result<Test, String> {
         let file = &self.suite.file;
-        let (defaults, entry) = (&file.defaults, &file.test[variant.entry]);
+        let defaults = &file.defaults;
+        let entry = &file.test[variant.entry];
         macro_rules! key {
             ($name:ident) => {
                 entry.$name.as_ref().or(defaults.$name.as_ref())

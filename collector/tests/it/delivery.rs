@@ -24,7 +24,8 @@ fn site_with_runs(count: usize) -> Site {
 
 #[test]
 fn a_run_is_sent_with_its_token_after_those_left_earlier() {
-    let (server, site) = (Server::start([]), site_with_runs(1));
+    let server = Server::start([]);
+    let site = site_with_runs(1);
     site.write("token", "\u{feff}secret\r\n");
     site.write(
         "suite.toml",
@@ -47,7 +48,8 @@ fn a_run_is_sent_with_its_token_after_those_left_earlier() {
 
 #[test]
 fn an_empty_token_file_is_named_and_the_run_is_kept() {
-    let (server, site) = (Server::start([]), Site::new(SUITE));
+    let server = Server::start([]);
+    let site = Site::new(SUITE);
     site.write("token", "\n");
     site.collect(&["run", "--token-file=token", "--url", &server.url])
         .exits(2)
@@ -60,7 +62,8 @@ fn an_empty_token_file_is_named_and_the_run_is_kept() {
 
 #[test]
 fn passing_trouble_is_retried() {
-    let (server, site) = (Server::start([503, 429, 408].map(reply)), site_with_runs(1));
+    let server = Server::start([503, 429, 408].map(reply));
+    let site = site_with_runs(1);
     site.collect(&["flush", "--url", &server.url])
         .exits(0)
         .warns("trying again");
@@ -93,7 +96,8 @@ fn anything_but_a_receipt_keeps_every_run() {
 
 #[test]
 fn a_refused_or_damaged_run_is_set_aside_and_the_rest_go_on() {
-    let (server, site) = (Server::start([reply(422)]), site_with_runs(2));
+    let server = Server::start([reply(422)]);
+    let site = site_with_runs(2);
     site.write(".crevasse/suite/spool/torn.v1.json", "{\"machine\": ");
     site.collect(&["flush", "--url", &server.url])
         .exits(2)
@@ -118,7 +122,9 @@ fn a_refused_or_damaged_run_is_set_aside_and_the_rest_go_on() {
 
 #[test]
 fn flushes_from_anywhere_may_race() {
-    let (server, site, elsewhere) = (Server::start([]), site_with_runs(5), Site::empty());
+    let server = Server::start([]);
+    let site = site_with_runs(5);
+    let elsewhere = Site::empty();
     let spool = site.path(".crevasse/suite/spool");
     let flush = |_| {
         elsewhere.start(&[
@@ -141,7 +147,8 @@ fn flushes_from_anywhere_may_race() {
 
 #[test]
 fn submit_sends_existing_files_once_and_spools_them_when_it_cannot() {
-    let (server, site) = (Server::start([reply(503)]), Site::empty());
+    let server = Server::start([reply(503)]);
+    let site = Site::empty();
     site.write(
         "timers.csv",
         "date,test,metric,value\n2026-01-01,a,t,1.5\n2026-01-02,a,t,2.5\n",
@@ -176,7 +183,8 @@ fn submit_sends_existing_files_once_and_spools_them_when_it_cannot() {
 
 #[test]
 fn a_proxy_is_taken_from_the_option_or_the_environment() {
-    let (server, proxy) = (Server::start([]), Server::start([]));
+    let server = Server::start([]);
+    let proxy = Server::start([]);
     site_with_runs(1)
         .collect(&["flush", "--url", &server.url, "--proxy", &proxy.url])
         .exits(0);
@@ -200,7 +208,8 @@ fn a_proxy_is_taken_from_the_option_or_the_environment() {
 #[test]
 #[ignore = "needs openssl"]
 fn a_private_ca_is_trusted_only_when_named() {
-    let (server, site) = (Server::start([]), site_with_runs(1));
+    let server = Server::start([]);
+    let site = site_with_runs(1);
     let certificates = "key='-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes'
         openssl req -x509 $key -keyout ca.key -out ca.pem -subj /CN=ca
         openssl req $key -keyout host.key -subj /CN=host | openssl x509 -req -CA ca.pem -CAkey ca.key \

@@ -34,7 +34,8 @@ fn after_flush(site: &Site, server: &Server) -> Vec<Run> {
 #[test]
 fn during_a_build_or_a_test() {
     for (step, first) in [("build", Some(Cancelled)), ("second", None)] {
-        let (site, server) = (Site::new(SUITE), Server::start([]));
+        let site = Site::new(SUITE);
+        let server = Server::start([]);
         let collector = site.start(&[
             "run",
             &format!("--set={step}=echo $$ > next; mv next pid; sleep 600"),
@@ -59,10 +60,12 @@ fn between_the_last_test_and_closing_the_run() {
         (true, true, false),
         (true, true, true),
     ] {
-        let (site, server) = (Site::new(SUITE), Server::start([]));
+        let site = Site::new(SUITE);
+        let server = Server::start([]);
         site.collect(&["run", "--set=second=cp .crevasse/suite/runs/*/open.json ."])
             .exits(0);
-        let (whole, folder) = (site.spooled(), &site.files(".crevasse/suite/runs")[0]);
+        let whole = site.spooled();
+        let folder = &site.files(".crevasse/suite/runs")[0];
         if sent {
             after_flush(&site, &server);
         }
@@ -81,7 +84,8 @@ fn between_the_last_test_and_closing_the_run() {
 #[test]
 fn during_the_upload() {
     for stored in [false, true] {
-        let (site, server) = (Site::new(SUITE), Server::start([Act::Hang { stored }]));
+        let site = Site::new(SUITE);
+        let server = Server::start([Act::Hang { stored }]);
         let collector = site.start(&["run", "--url", &server.url]);
         eventually("the upload", || !server.state().requests.is_empty());
         drop(collector);
@@ -94,7 +98,8 @@ fn during_the_upload() {
 #[test]
 fn of_the_server_before_or_after_it_stores() {
     for stored in [false, true] {
-        let (site, server) = (Site::new(SUITE), Server::start([Act::Die { stored }]));
+        let site = Site::new(SUITE);
+        let server = Server::start([Act::Die { stored }]);
         let verb = if stored { "already had" } else { "sent" };
         site.collect(&["run", "--url", &server.url])
             .exits(0)
@@ -106,7 +111,8 @@ fn of_the_server_before_or_after_it_stores() {
 
 #[test]
 fn at_moments_spread_over_a_whole_run() {
-    let (site, server) = (Site::new(SUITE), Server::start([]));
+    let site = Site::new(SUITE);
+    let server = Server::start([]);
     let started = Instant::now();
     site.collect(&["run", "--url", &server.url]).exits(0);
     let length = started.elapsed();
@@ -127,7 +133,8 @@ fn at_moments_spread_over_a_whole_run() {
 
 #[test]
 fn a_run_meant_for_a_file_is_never_sent_by_recovery() {
-    let (site, server) = (Site::new(SUITE), Server::start([]));
+    let site = Site::new(SUITE);
+    let server = Server::start([]);
     assert_eq!(
         site.collect(&["run", "--output=run.json", "--set=second=kill -9 $PPID"])
             .code,

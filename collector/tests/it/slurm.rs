@@ -29,10 +29,8 @@ impl Cluster {
         let folder = tempfile::tempdir().unwrap();
         std::fs::set_permissions(folder.path(), PermissionsExt::from_mode(0o755)).unwrap();
         let root = folder.path().display();
-        let (user, host) = (
-            output(&site, &["id", "-un"]),
-            output(&site, &["hostname", "-s"]),
-        );
+        let user = output(&site, &["id", "-un"]);
+        let host = output(&site, &["hostname", "-s"]);
         let listeners = [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap());
         let [control, node] = listeners.map(|listener| listener.local_addr().unwrap().port());
         let config = format!(

@@ -24,7 +24,8 @@ const SWEEP: [&str; 4] = ["sweep", "t", "--metric=solve", "--format=json"];
 
 #[test]
 fn a_grid_finds_the_best_right_answer_and_stays_out_of_histories() {
-    let (mut site, server) = (Site::new(SUITE), Server::start([]));
+    let mut site = Site::new(SUITE);
+    let server = Server::start([]);
     site.env.push(("CREVASSE_URL".into(), server.url.clone()));
     for metric in ["--metric=solve", "--metric=rate"] {
         let report = site

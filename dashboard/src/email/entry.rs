@@ -185,7 +185,8 @@ impl Wording<'_> {
         entry.facts.extend(self.revisions(&incident.revisions));
         for difference in incident.environment.iter().take(self.most) {
             let side = |value: &Option<String>| name(value.as_deref().unwrap_or("none"));
-            let (before, after) = (side(&difference.before), side(&difference.after));
+            let before = side(&difference.before);
+            let after = side(&difference.after);
             let text = format!("{}: {before} → {after}", name(&difference.name));
             entry.facts.push(fact("Environment", text));
         }
@@ -195,7 +196,8 @@ impl Wording<'_> {
         }
         entry.facts.extend(elsewhere(incident));
         for other in incident.others.iter().take(self.most) {
-            let (metric, test) = (name(&other.metric), name(&other.test));
+            let metric = name(&other.metric);
+            let test = name(&other.test);
             let text = format!("{} {metric} in {test}", other.size());
             entry.facts.push(fact("Also", text));
         }

@@ -72,7 +72,8 @@ impl Report {
             }
         };
 
-        let (mut plots, mut shown) = (Vec::new(), Vec::new());
+        let mut plots = Vec::new();
+        let mut shown = Vec::new();
         let entries = digest.sections.iter().flat_map(|part| &part.entries);
         let plotted = entries.filter_map(|entry| Some((&*entry.url, entry.plot.as_ref()?)));
         for (url, plot) in plotted.take(MOST_PLOTS) {

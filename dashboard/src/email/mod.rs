@@ -28,10 +28,8 @@ fn clip(text: &str, most: usize) -> String {
     if chars.len() <= most {
         return chars.into_iter().collect();
     }
-    let (head, tail) = (
-        &chars[..most / 2],
-        &chars[chars.len() + 1 - most.div_ceil(2)..],
-    );
+    let head = &chars[..most / 2];
+    let tail = &chars[chars.len() + 1 - most.div_ceil(2)..];
     head.iter().chain(&['…']).chain(tail).collect()
 }
 

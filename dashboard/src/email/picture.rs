@@ -34,7 +34,8 @@ fn with_palette(file: &[u8]) -> Result<Vec<u8>, Box<dyn std::error::Error>> {
 /// a channel. The first colour of a kind stands for all, which keeps the background exact.
 fn index(pixels: &[u8], bits: u32) -> Option<(Vec<u8>, Vec<u8>)> {
     let mut places: Vec<Option<u8>> = vec![None; 1 << (3 * bits)];
-    let (mut palette, mut indices) = (Vec::new(), Vec::with_capacity(pixels.len() / 3));
+    let mut palette = Vec::new();
+    let mut indices = Vec::with_capacity(pixels.len() / 3);
     for &[red, green, blue] in pixels.as_chunks().0 {
         let top = |channel: u8| usize::from(channel >> (8 - bits));
         let place = &mut places[(top(red) << bits | top(green)) << bits | top(blue)];

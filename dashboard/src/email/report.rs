@@ -301,7 +301,8 @@ impl TestCounts {
     /// Counts these tests.
     pub fn of(tests: &[TestSummary]) -> Self {
         let count = |state| tests.iter().filter(|test| test.state == state).count();
-        let (fixed, new) = (count(TestState::Fixed), count(TestState::New));
+        let fixed = count(TestState::Fixed);
+        let new = count(TestState::New);
         Self {
             failed: count(TestState::Failed),
             vanished: count(TestState::Vanished),

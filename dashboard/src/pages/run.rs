@@ -212,7 +212,8 @@ impl<'a> Row<'a> {
         let now = measurement.value();
         let then =
             other.and_then(|other| Some(other.value()? * unit::factor(&other.unit, unit).ok()?));
-        let (mut difference, mut tone) = (String::new(), "muted");
+        let mut difference = String::new();
+        let mut tone = "muted";
         if let Some((then, now)) = then.zip(now) {
             let ratio = if now == then {
                 Some(1.0)

@@ -30,7 +30,8 @@ impl SeriesView {
         let day = |day: Option<NaiveDate>| day.map(|day| day.to_string()).unwrap_or_default();
         let scale = if self.log { "log" } else { "" };
         let overlay = if self.overlay { "machines" } else { "" };
-        let (from, to) = (day(self.span.from), day(self.span.to));
+        let from = day(self.span.from);
+        let to = day(self.span.to);
         links.with_query(
             url,
             &[
@@ -268,7 +269,8 @@ impl SeriesPage {
 
     /// Each way to change the view: its label, its URL and whether it is on.
     fn switches(&self) -> Vec<(&'static str, String, bool)> {
-        let (view, links) = (self.view, &self.shell.links);
+        let view = self.view;
+        let links = &self.shell.links;
         let url = |view: SeriesView| view.url(links, links.series(self.series.info.id));
         let day = |point: &Point| point.time.date_naive();
         let ends = self

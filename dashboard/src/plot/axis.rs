@@ -74,7 +74,8 @@ impl<'a> Fitted<'a> {
         let (low, high) = spread.fold((f64::MAX, f64::MIN), |(l, h), v| (l.min(v), h.max(v)));
         // Keeps the ends and the width of the axis finite.
         let most = fitted.spread(1e307);
-        let (low, high) = (low.clamp(-most, most), high.clamp(-most, most));
+        let low = low.clamp(-most, most);
+        let high = high.clamp(-most, most);
         let flat = high - low <= high.abs() * 1e-12;
         let margin = match &axis.scale {
             Scale::Categories(names) => {

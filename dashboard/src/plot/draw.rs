@@ -160,7 +160,8 @@ pub(super) fn png(layers: &[&[(Ink, Shape)]], size: Pixel) -> Result<Vec<u8>, Er
         ))
     });
 
-    let (width, height) = ((size.0 * DENSITY) as u32, (size.1 * DENSITY) as u32);
+    let width = (size.0 * DENSITY) as u32;
+    let height = (size.1 * DENSITY) as u32;
     let mut pixels = vec![u8::MAX; width as usize * height as usize * 3];
     {
         let area = BitMapBackend::with_buffer(&mut pixels, (width, height)).into_drawing_area();

@@ -79,10 +79,8 @@ impl<'a> History<'a> {
         }
 
         let stretches = analysis.segments.iter().filter_map(|segment| {
-            let (first, last) = (
-                segment.range.clone().find(shown)?,
-                segment.range.clone().rfind(shown)?,
-            );
+            let first = segment.range.clone().find(shown)?;
+            let last = segment.range.clone().rfind(shown)?;
             let from = if first == segment.range.start {
                 boundary(points, first)
             } else {
@@ -205,7 +203,8 @@ pub(crate) fn xy(point: &Point) -> Xy {
 
 /// Where a change is drawn: between the first point of the new level and the one before.
 fn boundary(points: &[Point], index: usize) -> f64 {
-    let (before, after) = (xy(&points[index.saturating_sub(1)]).0, xy(&points[index]).0);
+    let before = xy(&points[index.saturating_sub(1)]).0;
+    let after = xy(&points[index]).0;
     // After a long gap the change stays beside the run that showed it.
     before.midpoint(after).max(after - super::axis::DAY / 2.0)
 }

@@ -85,7 +85,8 @@ impl<'a> Scene<'a> {
             width.clamp(200, 4000) as i32,
             height.clamp(120, 8000) as i32,
         );
-        let (mut xs, mut ys) = (Vec::new(), Vec::new());
+        let mut xs = Vec::new();
+        let mut ys = Vec::new();
         for (_, mark) in &plot.marks {
             mark.extent(|(x, y)| {
                 xs.push(x);
@@ -140,7 +141,8 @@ impl<'a> Scene<'a> {
             ));
             self.frame.top += LINE + 8;
         }
-        let (mut column, mut row) = (width, self.size.1 - LINE / 2 + 2);
+        let mut column = width;
+        let mut row = self.size.1 - LINE / 2 + 2;
         self.size.1 += 6;
         for (ink, symbol, meaning) in &plot.legend {
             let text = fit_text(meaning, width - 40);

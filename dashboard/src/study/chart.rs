@@ -38,7 +38,8 @@ pub(super) fn curves(
     }
     let mut plot = Plot::new("", x, y);
     for (index, (name, dots)) in curves.iter().enumerate() {
-        let (ink, symbol) = (Ink::Data(index), SYMBOLS[index % SYMBOLS.len()]);
+        let ink = Ink::Data(index);
+        let symbol = SYMBOLS[index % SYMBOLS.len()];
         let positions: Vec<Xy> = dots.iter().map(|dot| dot.at).collect();
         plot.add(ink, Mark::Line(positions.clone()));
         for &Dot { at: (x, _), ci, .. } in dots {

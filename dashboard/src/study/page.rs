@@ -201,7 +201,8 @@ impl StudyPage<'_> {
 
     /// The URL of the table, as `study`, or of a plot.
     fn file(&self, name: &str, extension: &str) -> String {
-        let (links, file) = (&self.shell.links, format!("{name}.{extension}"));
+        let links = &self.shell.links;
+        let file = format!("{name}.{extension}");
         match links.is_served() {
             true => links.with_query(self.request.url(links), &[("file", &file)]),
             false => links.download(&format!("studies/{}/{file}", self.number)),

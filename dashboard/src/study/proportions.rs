@@ -85,7 +85,8 @@ fn stacked(rows: &[Breakdown], names: &[String], timers: &[String], mut axis: Ax
         for (ink, share) in parts.chain([(Ink::Data(OTHER), row.other)]) {
             let right = left + 100.0 * share.unwrap_or(0.0);
             if right > left {
-                let (top, bottom) = (y - 0.36, y + 0.36);
+                let top = y - 0.36;
+                let bottom = y + 0.36;
                 chart.plot.add(ink, Mark::Bar((left, top), (right, bottom)));
                 // A gap parts neighbours whose colours a reader cannot tell apart.
                 chart

@@ -72,7 +72,8 @@ fn work(study: &Scaling) -> String {
             .windows(2)
             .all(|pair| pair[0].size.work == pair[1].size.work)
     };
-    let (work, over) = (study.work.join(" × "), &study.over);
+    let work = study.work.join(" × ");
+    let over = &study.over;
     let throughput = format!("Throughput: work ÷ {over} ÷ seconds. ");
     if work.is_empty() {
         "Work: taken to be constant (strong scaling). ".to_owned()
@@ -137,10 +138,8 @@ fn charts(study: &Scaling, interval: &str) -> Vec<Chart> {
             .key(Ink::Muted, Some(Symbol::Dash), "ideal (dashed)");
         chart
     };
-    let (linear, log) = (
-        |label| Axis::new(Scale::Linear, label),
-        |label| Axis::new(Scale::Log, label),
-    );
+    let linear = |label| Axis::new(Scale::Linear, label);
+    let log = |label| Axis::new(Scale::Log, label);
 
     let efficiency: Figure = |point| {
         let ci = point.efficiency_ci.map(|ends| ends.map(|end| 100.0 * end));

@@ -188,7 +188,8 @@ fn boxes(study: &Contrasts, names: &[String]) -> Chart {
     for (y, row) in chart::placed(&study.rows) {
         plot.add(Ink::Grid, Mark::Reference(y - 0.5));
         for (index, side, y) in [(0, &row.baseline, y - 0.19), (1, &row.variant, y + 0.19)] {
-            let (ink, five) = (Ink::Data(index), side.quartiles);
+            let ink = Ink::Data(index);
+            let five = side.quartiles;
             let at = |value: f64, offset: f64| (value / row.baseline.level, y + offset);
             plot.add(ink, Mark::Whisker(at(five.min, 0.0), at(five.max, 0.0)));
             plot.add(ink, Mark::Bar(at(five.q1, -0.15), at(five.q3, 0.15)));

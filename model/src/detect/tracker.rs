@@ -118,13 +118,15 @@ impl<K: Copy> Tracker<K> {
 
     /// The move across zero that the newest points have begun.
     fn crossing(&self) -> Option<Cut<'_, K>> {
-        let (logs, none) = (&self.logs[..], &[][..]);
+        let logs = &self.logs[..];
+        let none = &[][..];
         let (before, after) = if self.at_zero {
             (none, logs)
         } else {
             (logs, none)
         };
-        let (first, second) = (*self.crossed.first()?, self.crossed.get(1).copied());
+        let first = *self.crossed.first()?;
+        let second = self.crossed.get(1).copied();
         Some(Cut {
             previous: self.resting?,
             first,

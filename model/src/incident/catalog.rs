@@ -54,7 +54,8 @@ impl Catalog {
         }
         let tests = tests.len();
         let entry = |(info, (test, parent)): (SeriesInfo, _)| {
-            let (settings, seconds) = (policy.settings(&info), unit::seconds(&info.unit));
+            let settings = policy.settings(&info);
+            let seconds = unit::seconds(&info.unit);
             Entry {
                 info,
                 settings,

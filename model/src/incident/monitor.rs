@@ -85,7 +85,9 @@ impl Monitor {
         self.nights += 1;
 
         let readings = readings(catalog, night, stamp);
-        let (mut members, mut suspected, mut jumped) = (Vec::new(), Vec::new(), 0);
+        let mut members = Vec::new();
+        let mut suspected = Vec::new();
+        let mut jumped = 0;
         for &reading in &readings {
             let Entry { info, settings, .. } = reading.entry;
             let watch = self

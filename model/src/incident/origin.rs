@@ -70,7 +70,8 @@ pub(super) fn find(members: &[Member], catalog: &Catalog) -> Option<(Origin, u32
 
 impl<'a> Timer<'a> {
     fn new(member: &'a Member, catalog: &'a Catalog) -> Option<Self> {
-        let (finding, entry) = (&member.finding, catalog.entry(member.finding.series)?);
+        let finding = &member.finding;
+        let entry = catalog.entry(member.finding.series)?;
         let seconds = entry.seconds?;
         let moved = (finding.after - finding.before).abs() * seconds;
         Some(Self {

@@ -123,7 +123,8 @@ impl Summary {
     /// The standard error of the difference of two means, and its degrees of freedom.
     fn pooled_error(&self, other: &Self) -> (f64, usize) {
         let freedom = self.count + other.count - 2;
-        let (a, b) = (self.count as f64, other.count as f64);
+        let a = self.count as f64;
+        let b = other.count as f64;
         let squares = (a - 1.0) * self.variance + (b - 1.0) * other.variance;
         (
             (squares / freedom.max(1) as f64 * (1.0 / a + 1.0 / b)).sqrt(),

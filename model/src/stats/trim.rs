@@ -33,7 +33,8 @@ impl Trimming {
         }
         let sorted = sorted(sample);
         let kept = self.kept(&sorted);
-        let (lowest, highest) = (sorted[kept.start], sorted[kept.end - 1]);
+        let lowest = sorted[kept.start];
+        let highest = sorted[kept.end - 1];
         // Points that equal the outermost kept ones may be dropped or kept.
         let mut low_ties = sorted[..kept.start]
             .iter()
@@ -60,7 +61,8 @@ impl Trimming {
 
         let mut kept = 0..n;
         for _ in 0..self.allowance(n) {
-            let (below, above) = (centre - sorted[kept.start], sorted[kept.end - 1] - centre);
+            let below = centre - sorted[kept.start];
+            let above = sorted[kept.end - 1] - centre;
             if below.max(above) / scale < self.outlier_mads {
                 break;
             } else if below > above {

@@ -66,7 +66,8 @@ impl Quartiles {
         let sorted = stats::sorted(values);
         let [min, q1, median, q3, max] = [0.0, 0.25, 0.5, 0.75, 1.0].map(|share| {
             let rank: f64 = share * last as f64;
-            let (below, above) = (sorted[rank as usize], sorted[rank.ceil() as usize]);
+            let below = sorted[rank as usize];
+            let above = sorted[rank.ceil() as usize];
             below + rank.fract() * (above - below)
         });
         Some(Self {

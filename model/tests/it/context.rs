@@ -71,10 +71,8 @@ fn facts_that_differ_appear_or_vanish_are_listed() {
             .map(|&(name, fact)| (name.to_owned(), fact.to_owned()))
             .collect()
     };
-    let (before, after) = (
-        facts(&[("cc", "gcc 12"), ("cpu", "x"), ("gpu", "y")]),
-        facts(&[("cc", "gcc 13"), ("cpu", "x")]),
-    );
+    let before = facts(&[("cc", "gcc 12"), ("cpu", "x"), ("gpu", "y")]);
+    let after = facts(&[("cc", "gcc 13"), ("cpu", "x")]);
     let found = environment_differences(&before, &after);
     let rows: Vec<_> = found
         .iter()

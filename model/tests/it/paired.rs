@@ -17,10 +17,8 @@ fn pairing_cancels_what_the_machine_does_to_both() {
             .map(|(x, load)| x * load)
             .collect()
     };
-    let (baseline, mut contender) = (
-        series(&loaded(&[(50, 10.0)])),
-        series(&loaded(&[(30, 10.0), (20, 5.0)])),
-    );
+    let baseline = series(&loaded(&[(50, 10.0)]));
+    let mut contender = series(&loaded(&[(30, 10.0), (20, 5.0)]));
     contender.points.remove(3);
 
     let compared = paired::compare(&baseline, &contender, &Settings::default()).unwrap();
@@ -37,7 +35,8 @@ fn pairing_cancels_what_the_machine_does_to_both() {
 
 #[test]
 fn units_are_converted_and_a_higher_rate_is_a_speedup() {
-    let (mut baseline, mut contender) = (series(&[500.0; 5]), series(&[1.5; 5]));
+    let mut baseline = series(&[500.0; 5]);
+    let mut contender = series(&[1.5; 5]);
     (baseline.info.unit, contender.info.unit) = ("MB/s".to_owned(), "GB/s".to_owned());
     let settings = Settings {
         direction: Some(Direction::Higher),
@@ -59,7 +58,8 @@ fn units_are_converted_and_a_higher_rate_is_a_speedup() {
 
 #[test]
 fn several_runs_a_day_pair_within_their_runs() {
-    let (mut baseline, mut contender) = (series(&[2.0, 4.0, 6.0]), series(&[1.0, 2.0, 3.0]));
+    let mut baseline = series(&[2.0, 4.0, 6.0]);
+    let mut contender = series(&[1.0, 2.0, 3.0]);
     let day = baseline.points[0].time;
     baseline
         .points
@@ -81,10 +81,8 @@ fn several_runs_a_day_pair_within_their_runs() {
 
 #[test]
 fn tests_that_never_ran_together_are_an_error() {
-    let (baseline, contender) = (
-        series(&levels(&[(3, 1.0)])),
-        series(&levels(&[(3, 0.0), (3, 1.0)])),
-    );
+    let baseline = series(&levels(&[(3, 1.0)]));
+    let contender = series(&levels(&[(3, 0.0), (3, 1.0)]));
     assert!(matches!(
         paired::compare(&baseline, &contender, &Settings::default()),
         Err(Error::NoPairs { .. })

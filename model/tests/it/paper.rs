@@ -34,7 +34,9 @@ fn votes(x: &[f64], critical: &[f64], settings: &Settings) -> Vec<(usize, f64)> 
     let t = |v: usize| {
         let ((mean_left, var_left), (mean_right, var_right)) =
             (side(&x[..v], settings), side(&x[v..], settings));
-        let (a, b, n) = (v as f64, (x.len() - v) as f64, x.len() as f64);
+        let a = v as f64;
+        let b = (x.len() - v) as f64;
+        let n = x.len() as f64;
         let sigma = (((a - 1.0) * var_left + (b - 1.0) * var_right) / (n - 2.0)).sqrt() + 1e-8;
         (v, (a * b / n).sqrt() * (mean_right - mean_left) / sigma)
     };
@@ -54,8 +56,10 @@ fn plain_changes(x: &[f64], settings: &Settings) -> Vec<usize> {
             .inverse_cdf(tail)
     };
     let critical: Vec<f64> = (1..settings.lookback).map(quantile).collect();
-    let (mut changes, mut ballots) = (Vec::new(), Vec::<Vec<(usize, f64)>>::new());
-    let (mut start, mut end) = (0, 1);
+    let mut changes = Vec::new();
+    let mut ballots = Vec::<Vec<(usize, f64)>>::new();
+    let mut start = 0;
+    let mut end = 1;
     while end <= x.len() {
         let from = end.saturating_sub(settings.lookback).max(start);
         ballots.push(
@@ -100,7 +104,8 @@ fn the_shortcuts_change_no_result_under_any_settings() {
         } else {
             varied
         };
-        let (noise, mut level) = ([1e-7, 0.01, 0.3][case % 3], 1.0);
+        let noise = [1e-7, 0.01, 0.3][case % 3];
+        let mut level = 1.0;
         let value = |_| {
             level += if random.below(20) == 0 {
                 4.0 * noise * random.normal()
@@ -172,10 +177,8 @@ fn intervals_follow_the_t_table() {
         assert_near(stats::t_critical(0.99, freedom).unwrap(), expected, 1e-4);
     }
     // Means 2 and 5 with variances of 1: the error of the difference is the root of 2/3.
-    let (before, after) = (
-        Summary::of(&[1.0, 2.0, 3.0]).unwrap(),
-        Summary::of(&[4.0, 5.0, 6.0]).unwrap(),
-    );
+    let before = Summary::of(&[1.0, 2.0, 3.0]).unwrap();
+    let after = Summary::of(&[4.0, 5.0, 6.0]).unwrap();
     let ratio = after.ratio_to(&before, 0.95);
     assert_near(ratio.value.ln(), 3.0, 1e-12);
     assert_near(

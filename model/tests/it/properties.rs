@@ -47,8 +47,10 @@ proptest! {
     fn a_night_at_a_time_equals_all_at_once(values in history(), method in method()) {
         let series = series(&values);
         let catalog = Catalog::new(vec![series.info.clone()], &Policy::with_method(method));
-        let (mut unbroken, mut stored) = (Monitor::default(), Monitor::default());
-        let (mut confirmed, mut suspected) = (Vec::new(), None);
+        let mut unbroken = Monitor::default();
+let mut stored = Monitor::default();
+        let mut confirmed = Vec::new();
+let mut suspected = None;
         for night in Night::from_series([&series]) {
             let seen = stored.observe(&catalog, &night);
             prop_assert_eq!(&seen, &unbroken.observe(&catalog, &night));
@@ -75,7 +77,8 @@ proptest! {
     #[test]
     fn scaling_all_values_changes_nothing(values in history(), method in method(), power in -12.0..12.0_f64) {
         let scaled: Vec<f64> = values.iter().map(|value| value * 10_f64.powf(power)).collect();
-        let (plain, scaled) = (analysis(&series(&values), method), analysis(&series(&scaled), method));
+        let plain = analysis(&series(&values), method);
+let scaled = analysis(&series(&scaled), method);
         prop_assert_eq!(places(&plain), places(&scaled));
         for (a, b) in plain.changes.iter().zip(&scaled.changes) {
             prop_assert!((a.ratio.unwrap_or(0.0) - b.ratio.unwrap_or(0.0)).abs() < 1e-9);

@@ -122,7 +122,8 @@ fn robust_scores_on_steps_over_blake_noise() {
         "{score}"
     );
 
-    let (mut large, mut suspected) = (0, 0);
+    let mut large = 0;
+    let mut suspected = 0;
     for (test, values) in &values {
         for step in steps(test)
             .iter()
@@ -235,10 +236,15 @@ fn the_gate_passes_clean_nights_and_stops_slow_ones() {
             .collect();
         times.sort();
         times.dedup();
-        let (mut tests, mut stopped, mut caught, mut nights, mut nights_stopped) = (0, 0, 0, 0, 0);
+        let mut tests = 0;
+        let mut stopped = 0;
+        let mut caught = 0;
+        let mut nights = 0;
+        let mut nights_stopped = 0;
         for &time in times.iter().skip(30).step_by(3) {
-            let (mut run, mut baselines, mut changing) =
-                (Run::new(name, time), Vec::new(), Vec::new());
+            let mut run = Run::new(name, time);
+            let mut baselines = Vec::new();
+            let mut changing = Vec::new();
             for (series, analysis) in all.iter().zip(&analyses) {
                 let Ok(at) = series
                     .points

@@ -113,7 +113,8 @@ fn a_steady_creep_is_reported_in_stages() {
 #[test]
 fn flips_between_two_levels_are_bimodal_and_no_changes() {
     let mut random = Random(7);
-    let (mut called, mut changes) = (0, 0);
+    let mut called = 0;
+    let mut changes = 0;
     for case in 0..100 {
         let slow_share = [0.25, 0.5, 0.75][case % 3];
         let value = |_| if random.uniform() < slow_share { 12.0 } else { 10.0 } + 0.1 * random.normal();

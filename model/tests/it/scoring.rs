@@ -52,8 +52,11 @@ pub struct Score {
 
 /// A change is a hit when it is within two nights of a step that no other change has matched.
 pub fn score(trials: &[Trial], method: Method) -> Score {
-    let (mut delays, mut steps_in_all, mut changes_in_all) = (Vec::new(), 0, 0);
-    let (mut quiet_changes, mut quiet_nights) = (0, 0);
+    let mut delays = Vec::new();
+    let mut steps_in_all = 0;
+    let mut changes_in_all = 0;
+    let mut quiet_changes = 0;
+    let mut quiet_nights = 0;
     for (values, steps) in trials {
         let changes = analysis(&series(values), method).changes;
         steps_in_all += steps.len();
@@ -79,7 +82,8 @@ pub fn score(trials: &[Trial], method: Method) -> Score {
 
 /// Prints both methods' scores, and gives that of `robust`.
 pub fn report(name: &str, trials: &[Trial]) -> Score {
-    let (paper, robust) = (score(trials, Method::Paper), score(trials, Method::Robust));
+    let paper = score(trials, Method::Paper);
+    let robust = score(trials, Method::Robust);
     println!("{name}: paper {paper}; robust {robust}");
     robust
 }

@@ -118,7 +118,9 @@ impl Replay {
             policy,
         );
         let mut monitor = Monitor::default();
-        let (mut nights, mut incidents, mut emails) = (Vec::new(), BTreeMap::new(), Vec::new());
+        let mut nights = Vec::new();
+        let mut incidents = BTreeMap::new();
+        let mut emails = Vec::new();
         for night in Night::from_series(&series) {
             let seen = monitor.observe(&catalog, &night);
             let alerts = |incident: &Incident| {

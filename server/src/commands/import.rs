@@ -145,7 +145,8 @@ pub(crate) async fn load(
     arrival: Arrival,
 ) -> Result<Imported, Failure> {
     let (sender, mut batches) = mpsc::channel(1);
-    let (runs, project) = (files::stream(paths, read), project.map(str::to_owned));
+    let runs = files::stream(paths, read);
+    let project = project.map(str::to_owned);
     let reader = tokio::task::spawn_blocking(move || send_batches(runs, project, &sender));
 
     let mut imported = Imported {

@@ -61,7 +61,8 @@ async fn act(store: &Store, action: Action) -> Outcome {
             role,
             name,
         } => {
-            let (project, name) = (project.name(store).await?, name.unwrap_or_else(login_name));
+            let project = project.name(store).await?;
+            let name = name.unwrap_or_else(login_name);
             let is_new = store
                 .projects()
                 .await?
@@ -100,7 +101,8 @@ async fn act(store: &Store, action: Action) -> Outcome {
                 .parse()
                 .map_err(|_| "give the token's id, from `crevasse token list`")?;
             let token = store.revoke_token(project.as_deref(), id).await?;
-            let (name, project) = (token.name, token.project);
+            let name = token.name;
+            let project = token.project;
             output::print(|out| writeln!(out, "Revoked token {id} ({name:?}) of {project:?}"))?;
         }
     }

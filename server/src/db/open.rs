@@ -63,7 +63,8 @@ impl fmt::Display for Location {
         match self {
             Self::Sqlite(path) => path.display().fmt(f),
             Self::Postgres(options) => {
-                let (user, host) = (options.get_username(), options.get_host());
+                let user = options.get_username();
+                let host = options.get_host();
                 let name = options.get_database().unwrap_or(user);
                 write!(f, "postgres://{user}@{host}:{}/{name}", options.get_port())
             }

@@ -38,7 +38,8 @@ impl Incoming {
 
     /// Reads until more than `enough` bytes have come, and says whether the body ended first.
     pub async fn read_past(&mut self, enough: usize) -> Result<bool, Error> {
-        let (start, before) = (Instant::now(), self.bytes.len());
+        let start = Instant::now();
+        let before = self.bytes.len();
         while self.bytes.len() <= enough {
             let earned = Duration::from_secs_f64((self.bytes.len() - before) as f64 / SLOWEST_RATE);
             let left = (PATIENCE + earned).saturating_sub(start.elapsed());

@@ -57,7 +57,8 @@ async fn strip_prefix(State(app): State<App>, mut request: Request) -> Request {
 
 async fn handle(State(app): State<App>, request: Request, next: Next) -> Response {
     let start = Instant::now();
-    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let method = request.method().clone();
+    let uri = request.uri().clone();
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("", MatchedPath::as_str);
 
@@ -73,11 +74,13 @@ async fn handle(State(app): State<App>, request: Request, next: Next) -> Respons
         entry.or_insert(HeaderValue::from_static(value));
     }
 
-    let (status, elapsed) = (response.status(), start.elapsed());
+    let status = response.status();
+    let elapsed = start.elapsed();
     app.metrics.count_request(&method, route, status, elapsed);
     // No header, query or body is logged, nor a path into which somebody pasted a token.
     let path = Some(uri.path()).filter(|path| !path.contains(TOKEN_PREFIX));
-    let (path, ms) = (path.unwrap_or(route), elapsed.as_millis() as u64);
+    let path = path.unwrap_or(route);
+    let ms = elapsed.as_millis() as u64;
     if status.is_success() && matches!(route, "/healthz" | "/metrics") {
         tracing::debug!(%method, path, status = status.as_u16(), ms, "request");
     } else {

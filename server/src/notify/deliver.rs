@@ -163,7 +163,8 @@ impl Courier {
             }
             Err(error) => Err(SendError::Temporary(error.to_string())),
         };
-        let (id, to) = (message.id, envelope.recipient);
+        let id = message.id;
+        let to = envelope.recipient;
         match &outcome {
             Ok(()) => tracing::info!(id, to, "message sent"),
             Err(SendError::Temporary(error)) => {

@@ -122,7 +122,8 @@ impl Mailer {
     }
 
     fn judge(&self, error: &lettre::transport::smtp::Error) -> SendError {
-        let (name, cause) = (&self.name, root_cause(error));
+        let name = &self.name;
+        let cause = root_cause(error);
         let hint = match error.status().map(u16::from) {
             // The recipient or the message itself; other codes of 500 and up are about the
             // set-up, and whoever mends that should not have to send anything again by hand.

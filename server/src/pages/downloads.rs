@@ -45,7 +45,8 @@ impl Download {
 }
 
 fn table(page: &SeriesPage) -> Result<Vec<u8>, Failure> {
-    let (info, analysis) = (&page.series.info, &page.analysis);
+    let info = &page.series.info;
+    let analysis = &page.analysis;
     let [machine, test, metric, unit] =
         [&info.machine, &info.test, &info.metric, &info.unit].map(|name| protect(name));
     let mut csv = csv::Writer::from_writer(Vec::new());

@@ -130,7 +130,8 @@ pub(super) async fn remove(
     Form(form): Form<Fields>,
 ) -> Done {
     visit.author(&form.csrf)?;
-    let (store, project) = (&visit.store, &visit.project);
+    let store = &visit.store;
+    let project = &visit.project;
     match &*list {
         "mutes" => store.remove_mute(project, id).await?,
         "aliases" => store.remove_alias(project, id).await?,

@@ -16,7 +16,8 @@ pub(super) async fn list(
     visit: Visit,
     Query(asked): Query<Parameters>,
 ) -> Result<Html<String>, Error> {
-    let (store, machines) = (&visit.store, visit.machine_ids(""));
+    let store = &visit.store;
+    let machines = visit.machine_ids("");
     let number = asked.page()?;
     let page = Page {
         limit: PER_PAGE,

@@ -91,7 +91,9 @@ async fn study(visit: Visit, kind: Kind, query: Vec<(String, String)>) -> Result
 /// Writes the list of studies and each one on it, with its files, into a static report.
 pub(super) async fn write(loader: &Loader, folder: &Folder) -> Result<(), Failure> {
     let data = Data::load(&loader.store, &loader.project, None).await?;
-    let (shell, links, offers) = (&loader.shell, &loader.shell.links, &data.offers());
+    let shell = &loader.shell;
+    let links = &loader.shell.links;
+    let offers = &data.offers();
     folder.write(&links.page("studies"), StudyList { shell, offers }.html()?)?;
     for (offer, number) in offers.iter().zip(1..) {
         let outcome = data.study(&offer.request);

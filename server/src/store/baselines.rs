@@ -78,7 +78,8 @@ impl Store {
                     .collect()
             };
             for mut baseline in compute::<Vec<Baseline>>(baselines).await? {
-                let (test, metric) = (&baseline.test, &baseline.metric);
+                let test = &baseline.test;
+                let metric = &baseline.metric;
                 baseline.muted = mutes
                     .iter()
                     .any(|mute| mute.covers_names(&machine.name, test, metric, today));

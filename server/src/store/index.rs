@@ -209,11 +209,9 @@ impl Index {
             "machine_id, test, metric, unit, higher_is_better, parent",
         );
         for info in &self.series[self.stored..] {
-            let (test, metric, unit) = (
-                (&info.test).into(),
-                (&info.metric).into(),
-                (&info.unit).into(),
-            );
+            let test = (&info.test).into();
+            let metric = (&info.metric).into();
+            let unit = (&info.unit).into();
             rows.push([
                 self.machine.into(),
                 test,

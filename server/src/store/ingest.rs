@@ -226,7 +226,8 @@ async fn insert_runs(
         "project_id, machine_id, uid, digest, at, utc_offset, day, suite, branch, main,
          revisions, environment, passed, failed, points, received_at, live, report_due",
     );
-    let (now, live) = (time::now(), arrival == Arrival::Live);
+    let now = time::now();
+    let live = arrival == Arrival::Live;
     let unwritable = StoreError::encoding("a run");
     for Accepted {
         prepared,

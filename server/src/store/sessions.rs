@@ -12,7 +12,8 @@ pub(crate) const SESSION_LIFE: Duration = Duration::from_secs(30 * 24 * 60 * 60)
 impl Store {
     /// Opens a session for a token and gives its secret.
     pub(crate) async fn open_session(&self, token: &Token) -> Result<String, StoreError> {
-        let (secret, now) = (new_secret()?, time::now());
+        let secret = new_secret()?;
+        let now = time::now();
         let mut conn = self.db.conn().await?;
         let expired = sql("DELETE FROM sessions WHERE expires_at < ?");
         expired.bind(now).run(&mut conn).await?;

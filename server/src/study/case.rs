@@ -123,7 +123,8 @@ impl<'a> Case<'a> {
             )
         };
         let total = outermost.max_by(|a, b| {
-            let (a, b) = (rank(a), rank(b));
+            let a = rank(a);
+            let b = rank(b);
             a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
         });
         tree.total = total;
@@ -161,7 +162,8 @@ impl<'a> Case<'a> {
     ) -> Option<Stretch<'a>> {
         let newest = self.newest.measurement(metric)?;
         unit::factor(&newest.unit, unit).ok()?;
-        let (mut runs, mut points) = (Vec::new(), Vec::new());
+        let mut runs = Vec::new();
+        let mut points = Vec::new();
         for &(time, result) in &self.results {
             if let Some(measurement) = result.measurement(metric)
                 && let Ok(factor) = unit::factor(&measurement.unit, unit)
@@ -294,7 +296,8 @@ pub(super) fn matching_metrics<'a>(
     cases: &[&'a Case],
     patterns: &[&str],
 ) -> Result<Vec<&'a str>, StudyError> {
-    let (all, mut found) = (metrics(cases), Vec::new());
+    let all = metrics(cases);
+    let mut found = Vec::new();
     for pattern in patterns.iter().map(|pattern| pattern.trim_end_matches(':')) {
         let glob = crevasse_model::Glob::new(pattern);
         let before = found.len();

@@ -146,10 +146,8 @@ fn choose<'a>(all: &'a [Case<'a>], request: &Request) -> Result<Vec<&'a Case<'a>
     if cases.is_empty() {
         return Err(StudyError::NoResults);
     }
-    let (on, machines) = (
-        request.all("on"),
-        distinct(all.iter().map(|case| case.machine)),
-    );
+    let on = request.all("on");
+    let machines = distinct(all.iter().map(|case| case.machine));
     if let Some(unknown) = on.iter().find(|name| !machines.contains(name)) {
         return Err(StudyError::unknown("machine", unknown, machines));
     }
@@ -183,7 +181,8 @@ impl Notes {
     const NAMED: usize = 3;
 
     fn add(&mut self, remark: impl Into<String>, subject: impl ToString) {
-        let (remark, subject) = (remark.into(), subject.to_string());
+        let remark = remark.into();
+        let subject = subject.to_string();
         match self.0.iter_mut().find(|(known, _)| *known == remark) {
             Some((_, subjects)) if subjects.contains(&subject) => {}
             Some((_, subjects)) => subjects.push(subject),

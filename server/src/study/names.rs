@@ -90,7 +90,8 @@ impl<'a> Selector<'a> {
             Self::Name(own) => name.replacen(own, GAP, 1),
             Self::Words(words) => without(find_words(name, words)),
             Self::Pattern(pattern, _) => {
-                let (mut matched, mut left) = (Vec::new(), name.as_str());
+                let mut matched = Vec::new();
+                let mut left = name.as_str();
                 let pieces = pattern.split(['*', '?']).filter(|piece| !piece.is_empty());
                 for piece in pieces {
                     let (before, after) = left.split_once(piece).unwrap_or((left, ""));
@@ -117,7 +118,8 @@ fn find_words(name: &str, words: &str) -> Option<Range<usize>> {
 
 /// Where a case's name holds its value of a parameter.
 pub(super) fn find_value(case: &Case, parameter: &str) -> Option<Range<usize>> {
-    let (name, value) = (&case.name, case.parameters.get(parameter)?);
+    let name = &case.name;
+    let value = case.parameters.get(parameter)?;
     let text = value.to_string();
     let mut labelled = ["=", "", "-", "_"]
         .into_iter()
@@ -147,7 +149,9 @@ fn numbers(name: &str) -> Vec<Range<usize>> {
 
 /// A name as its numbers and the texts around them, of which there is one more.
 pub(super) fn split(name: &str) -> (Vec<&str>, Vec<&str>) {
-    let (mut texts, mut found, mut done) = (Vec::new(), Vec::new(), 0);
+    let mut texts = Vec::new();
+    let mut found = Vec::new();
+    let mut done = 0;
     for place in numbers(name) {
         texts.push(&name[done..place.start]);
         done = place.end;

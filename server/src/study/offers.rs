@@ -58,7 +58,8 @@ fn check<'a>(
     mut request: Request,
     policy: &Policy,
 ) -> Option<Offer> {
-    let (cases, notes) = (choose(all, &request).ok()?, &mut Notes::default());
+    let cases = choose(all, &request).ok()?;
+    let notes = &mut Notes::default();
     let detail = match request.kind {
         Kind::Speedup | Kind::Overhead => {
             let pairs = speedup::pairs(&cases, &request, notes).ok()?;
@@ -114,7 +115,8 @@ fn check<'a>(
 fn span(values: &[f64], show: impl Fn(f64) -> String) -> Option<String> {
     let [low, high] =
         [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick).map(&show));
-    let (low, high) = (low?, high?);
+    let low = low?;
+    let high = high?;
     Some(if low == high {
         low
     } else {
@@ -212,7 +214,8 @@ fn machines(cases: &[&Case]) -> Vec<(String, Request)> {
     let mut machines: Vec<_> = cases.chunk_by(|a, b| a.machine == b.machine).collect();
     machines.sort_by_key(|cases| Reverse(cases.len()));
     let others = machines.iter().skip(1).map(|other| {
-        let (baseline, variant) = (machines[0][0].machine, other[0].machine);
+        let baseline = machines[0][0].machine;
+        let variant = other[0].machine;
         let request = Request::new(Kind::Speedup).with("baseline", [format!("machine={baseline}")]);
         (
             format!("The same tests on {variant} against {baseline}"),
@@ -301,7 +304,8 @@ fn shares<'a>(cases: &[&'a Case<'a>]) -> Vec<(String, Request)> {
         Reverse((machines.len(), family.members.len()))
     });
     let guess = |family: family::Family<&'a Case<'a>>| {
-        let (label, over) = (names::label(&family.pattern), size_of(&family.members));
+        let label = names::label(&family.pattern);
+        let over = size_of(&family.members);
         let title = over.map_or(label.clone(), |over| format!("{label} by {over}"));
         let title = if label.is_empty() {
             family.pattern.clone()

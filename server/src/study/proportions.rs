@@ -79,7 +79,8 @@ pub(super) fn study<'a>(
         )));
     }
     if let Some(row) = rows.iter().find(|row| stacked && row.other.is_none()) {
-        let (sum, test) = (display::share(row.covered()), &row.source.test);
+        let sum = display::share(row.covered());
+        let test = &row.source.test;
         let overlap = format!("the parts add up to {sum} of `{total}` in {test}");
         if chosen {
             return Err(StudyError::Unfit(format!(

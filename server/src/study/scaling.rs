@@ -96,10 +96,8 @@ pub(super) fn study<'a>(
         .map(|text| reference(text, over, &curves))
         .transpose()?;
     let curves = curves.into_iter().filter_map(|(line, points)| {
-        let (machine, label) = (
-            line.members[0].1.machine.to_owned(),
-            names::label(&line.pattern),
-        );
+        let machine = line.members[0].1.machine.to_owned();
+        let label = names::label(&line.pattern);
         let first = points
             .iter()
             .find(|(size, _)| reference.is_none_or(|at| at == size.at));

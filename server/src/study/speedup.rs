@@ -241,7 +241,8 @@ impl<'a> Pair<'a> {
             .unit;
         let (baseline, settings) = self.baseline.sample(metric, unit, policy, notes)?;
         let (variant, _) = self.variant.sample(metric, unit, policy, notes)?;
-        let (a, b) = (&baseline.source, &variant.source);
+        let a = &baseline.source;
+        let b = &variant.source;
         if (a.from.max(b.from) - a.to.min(b.to)).num_days() > DAYS_APART {
             let remark = format!(
                 "The two sides were measured over {DAYS_APART} days apart, so more than the variant may differ"

@@ -66,10 +66,8 @@ async fn any_order_of_arrival_equals_a_fresh_analysis(db: TestDb) {
     let mut fresh = Vec::new();
     for (series, analysis) in series.iter().zip(analyze_all(&series, &Policy::default())) {
         for change in analysis.changes {
-            let (first, confirmed) = (
-                series.points[change.index].time,
-                series.points[change.confirmed].time,
-            );
+            let first = series.points[change.index].time;
+            let confirmed = series.points[change.confirmed].time;
             fresh.push(format!(
                 "{} {} {first} {confirmed} {:?}",
                 series.info.test, series.info.metric, change.ratio
@@ -348,7 +346,9 @@ async fn a_mute_covers_an_incident_until_its_day(db: TestDb) {
             .unwrap()
     };
     for (test, covers) in [("other*", false), ("sol?e", true)] {
-        let (machine, metric, until) = ("*".into(), "Total*".into(), day(20).date_naive());
+        let machine = "*".into();
+        let metric = "Total*".into();
+        let until = day(20).date_naive();
         let mute = NewMute {
             machine,
             test: test.into(),

@@ -120,7 +120,8 @@ mod smtp {
     #[tokio::test(flavor = "multi_thread")]
     #[ignore = "needs Postgres and aiosmtpd"]
     async fn nothing_is_lost_or_doubled() {
-        let (postgres, mut smtp) = (Postgres::start(), Smtp::start("plain", None));
+        let postgres = Postgres::start();
+        let mut smtp = Smtp::start("plain", None);
         let db = TestDb {
             url: postgres.url.clone(),
             folder: TempDir::new().unwrap(),
@@ -242,7 +243,8 @@ async fn check_changes(store: &Store) {
     fresh.analyse().await.unwrap();
     let facts = |changes: Vec<ChangeRecord>| -> BTreeMap<_, _> {
         let each = changes.into_iter().map(|change| {
-            let (info, finding) = (change.series.info, change.finding);
+            let info = change.series.info;
+            let finding = change.finding;
             (
                 (info.machine, info.test, change.run.time),
                 (change.confirmed.time, finding.ratio, finding.ci),

@@ -213,7 +213,9 @@ async fn pages_cover_a_list_once(db: TestDb) {
         since: Some(day(1).date_naive()),
         ..RunFilter::default()
     };
-    let (mut ids, mut pages, mut next) = (Vec::new(), 0, Some(Page::first(3)));
+    let mut ids = Vec::new();
+    let mut pages = 0;
+    let mut next = Some(Page::first(3));
     while let Some(page) = next {
         let paged = store.runs(&machines, &filter, page).await.unwrap();
         ids.extend(paged.items.into_iter().map(|run| run.id));

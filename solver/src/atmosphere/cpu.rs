@@ -69,8 +69,10 @@ impl<'a, S: Scalar> Cpu<'a, S> {
 
     /// Calls `kernel` with each element, scratch space and the element's increments.
     fn sweep(&mut self, input: Register, kernel: impl Fn(&Element<S>, &mut [S], &mut [S]) + Sync) {
-        let (grid, fields) = (self.grid, self.sharing.fields);
-        let (input, ground) = (&self.registers[input as usize], &self.ground);
+        let grid = self.grid;
+        let fields = self.sharing.fields;
+        let input = &self.registers[input as usize];
+        let ground = &self.ground;
         let sweep = Sweep {
             grid,
             fields,
@@ -97,7 +99,8 @@ struct Sweep<'a, S, K> {
 impl<S: Scalar, K: Fn(&Element<S>, &mut [S], &mut [S])> Sweep<'_, S, K> {
     /// Runs the best compiled copy of the kernel on the elements of `out`, numbered from `first`.
     fn dispatch(&self, first: usize, out: &mut [S]) {
-        let (n, zero) = (self.grid.n, S::splat(0.0));
+        let n = self.grid.n;
+        let zero = S::splat(0.0);
         isa::run::<S>(
             #[inline(always)]
             |modern| {
@@ -113,7 +116,8 @@ impl<S: Scalar, K: Fn(&Element<S>, &mut [S], &mut [S])> Sweep<'_, S, K> {
 
     #[inline(always)]
     fn run(&self, n: usize, first: usize, scratch: &mut [S], out: &mut [S]) {
-        let (grid, points) = (self.grid, n * n);
+        let grid = self.grid;
+        let points = n * n;
         for (index, out) in (first..).zip(out.chunks_exact_mut(self.fields * points)) {
             let element = Element {
                 n,
@@ -183,7 +187,8 @@ impl<S: Scalar> Engine for Cpu<'_, S> {
             Register::State => (state, &stage[..]),
             Register::Stage => (stage, &state[..]),
         };
-        let (sharing, increments) = (self.sharing, &self.increments[..]);
+        let sharing = self.sharing;
+        let increments = &self.increments[..];
         let points = self.grid.n * self.grid.n;
         split(self.backend, target, sharing.fields, &|first, out| {
             isa::run::<S>(

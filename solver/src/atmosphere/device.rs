@@ -40,8 +40,10 @@ impl<'a> OnDevice<'a> {
         sharing: &Sharing,
         members: &[Member],
     ) -> Result<Self, Error> {
-        let (n, elements, nodes, fields) =
-            (grid.n, grid.elements, grid.places.len(), sharing.fields);
+        let n = grid.n;
+        let elements = grid.elements;
+        let nodes = grid.places.len();
+        let fields = sharing.fields;
         let [low, high] = TRACER_BOUNDS;
         let options = format!(
             "-D N={n} -D ELEMENTS={elements} -D NODES={nodes} -D FIELDS={fields} \

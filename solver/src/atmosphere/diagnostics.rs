@@ -29,7 +29,8 @@ pub struct Diagnostics {
 impl Diagnostics {
     /// Compares `state`, `seconds` into the run, with its `start` and the exact solution.
     pub fn new(grid: &Grid, flow: &Flow, start: &Member, state: &[f64], seconds: f64) -> Self {
-        let (nodes, fields) = (0..grid.places.len(), state.len() / grid.places.len());
+        let nodes = 0..grid.places.len();
+        let fields = state.len() / grid.places.len();
         let now = |node: usize| &state[node * fields..][..fields];
         let then = |node: usize| &start.state[node * fields..][..fields];
         let drift = |density: &dyn Fn(&[f64], f64) -> f64| {
@@ -47,7 +48,8 @@ impl Diagnostics {
             at[DEPTH] * (0.5 * speed(at).powi(2) + GRAVITY * (0.5 * at[DEPTH] + ground))
         };
         let ratio = |node, field: usize| now(node)[field] / now(node)[DEPTH];
-        let (tracers, background) = (FIRST_TRACER..fields, TRACER_BOUNDS[0]);
+        let tracers = FIRST_TRACER..fields;
+        let background = TRACER_BOUNDS[0];
         let bell = |node| ratio(node, FIRST_TRACER) - background;
         let exact_bell = |node: usize| flow.tracer(0, &grid.places[node], seconds) - background;
         let ratios = tracers

@@ -71,7 +71,8 @@ pub struct Grid {
 impl Grid {
     /// A grid of `ne` × `ne` elements a face, on a planet that spins about `axis`.
     pub fn new(ne: usize, degree: usize, axis: Vector) -> Self {
-        let (n, elements) = (degree + 1, 6 * ne * ne);
+        let n = degree + 1;
+        let elements = 6 * ne * ne;
         let mut grid = Self {
             basis: Basis::new(degree),
             n,
@@ -147,7 +148,8 @@ impl Grid {
     pub fn stretches(&self) -> impl Iterator<Item = (usize, f64)> {
         let points = self.n * self.n;
         self.nodes.iter().enumerate().map(move |(point, &node)| {
-            let (m, p) = (self.metric(point / points, points), point % points);
+            let m = self.metric(point / points, points);
+            let p = point % points;
             let square = (m.g11[p] + m.g22[p] + 2.0 * m.g12[p].abs()) / m.mass[p];
             (node as usize, square.sqrt())
         })
@@ -171,7 +173,8 @@ fn metric_terms(
     coriolis: f64,
 ) -> [f64; METRIC_TERMS] {
     let jacobian = ax * by - ay * bx;
-    let (mass, weak) = (weight * jacobian, weight / jacobian);
+    let mass = weight * jacobian;
+    let weak = weight / jacobian;
     let g11 = weak * (bx * bx + by * by);
     let g12 = -weak * (ax * bx + ay * by);
     let g22 = weak * (ax * ax + ay * ay);

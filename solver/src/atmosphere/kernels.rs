@@ -101,8 +101,10 @@ impl<S: Scalar> Element<'_, S> {
     /// J times the gradient of `f`; with the transposed matrix, minus its weak form.
     #[inline(always)]
     fn gradient(&self, matrix: &[f64], f: &[S], at: (usize, usize)) -> (S, S) {
-        let (m, p) = (&self.metric, at.1 * self.n + at.0);
-        let (f1, f2) = (self.first(matrix, f, at), self.second(matrix, f, at));
+        let m = &self.metric;
+        let p = at.1 * self.n + at.0;
+        let f1 = self.first(matrix, f, at);
+        let f2 = self.second(matrix, f, at);
         (f1 * m.by[p] - f2 * m.ay[p], f2 * m.ax[p] - f1 * m.bx[p])
     }
 
@@ -122,7 +124,8 @@ impl<S: Scalar> Element<'_, S> {
     /// `wind_dt` for the wind.
     #[inline(always)]
     pub fn dynamics(&self, dt: f64, wind_dt: f64, scratch: &mut [S], out: &mut [S]) {
-        let (n, m) = (self.n, &self.metric);
+        let n = self.n;
+        let m = &self.metric;
         let [u, v, u1, u2, flux1, flux2, energy] = arrays_mut(scratch, n * n);
         let [out_u, out_v, out_h] = arrays_mut(out, n * n);
         for p in 0..n * n {
@@ -134,7 +137,8 @@ impl<S: Scalar> Element<'_, S> {
         }
         for j in 0..n {
             for i in 0..n {
-                let (p, at) = (j * n + i, (i, j));
+                let p = j * n + i;
+                let at = (i, j);
                 let w = m.weight[p];
                 let vorticity = self.curl(u1, u2, at) * w + S::splat(m.coriolis[p]);
                 let (east, north) = self.gradient(self.derivative, energy, at);
@@ -173,16 +177,20 @@ impl<S: Scalar> Element<'_, S> {
     /// room. The exchange and the Runge-Kutta stages only average, so they keep the bounds.
     #[inline(always)]
     pub fn limit(&self, scratch: &mut [S], out: &mut [S]) {
-        let (points, mass) = (self.n * self.n, self.metric.mass);
+        let points = self.n * self.n;
+        let mass = self.metric.mass;
         let [floor, ceiling, clipped] = arrays_mut(scratch, points);
         for p in 0..points {
             let air = self.field(p, DEPTH) * mass[p] + out[DEPTH * points + p];
             (floor[p], ceiling[p]) = (air * TRACER_BOUNDS[0], air * TRACER_BOUNDS[1]);
         }
-        let (zero, tiny) = (S::splat(0.0), S::splat(f64::MIN_POSITIVE));
+        let zero = S::splat(0.0);
+        let tiny = S::splat(f64::MIN_POSITIVE);
         for field in FIRST_TRACER..self.fields {
             let out = &mut out[field * points..][..points];
-            let (mut removed, mut above, mut below) = (zero, zero, zero);
+            let mut removed = zero;
+            let mut above = zero;
+            let mut below = zero;
             for p in 0..points {
                 let old = self.field(p, field) * mass[p];
                 let new = old + out[p];
@@ -211,7 +219,8 @@ impl<S: Scalar> Element<'_, S> {
     /// and on the surface times each mixing ratio, so that a uniform tracer stays uniform.
     #[inline(always)]
     pub fn laplacian(&self, scale: f64, of_surface: bool, scratch: &mut [S], out: &mut [S]) {
-        let (n, m) = (self.n, &self.metric);
+        let n = self.n;
+        let m = &self.metric;
         let [f, flux1, flux2] = arrays_mut(scratch, n * n);
         for field in DEPTH..self.fields {
             let out = &mut out[field * n * n..][..n * n];
@@ -242,18 +251,21 @@ impl<S: Scalar> Element<'_, S> {
     /// `scale` times the weak vector Laplacian of the wind: grad div - curl curl.
     #[inline(always)]
     pub fn wind_laplacian(&self, scale: f64, scratch: &mut [S], out: &mut [S]) {
-        let (n, m) = (self.n, &self.metric);
+        let n = self.n;
+        let m = &self.metric;
         let [u1, u2, flux1, flux2, divergence, curl] = arrays_mut(scratch, n * n);
         let [out_u, out_v] = arrays_mut(out, n * n);
         for p in 0..n * n {
-            let (u, v) = (self.field(p, EAST), self.field(p, NORTH));
+            let u = self.field(p, EAST);
+            let v = self.field(p, NORTH);
             (u1[p], u2[p]) = self.covariant(p, u, v);
             (flux1[p], flux2[p]) = self.contravariant(p, u, v);
             (out_u[p], out_v[p]) = (u * (m.mass[p] * CURVATURE), v * (m.mass[p] * CURVATURE));
         }
         for j in 0..n {
             for i in 0..n {
-                let (p, at) = (j * n + i, (i, j));
+                let p = j * n + i;
+                let at = (i, j);
                 divergence[p] = self.divergence(self.derivative, flux1, flux2, at) * m.weak[p];
                 curl[p] = self.curl(u1, u2, at) * m.weak[p];
             }

@@ -115,7 +115,8 @@ impl<'a> Model<'a> {
 
     /// The initial condition with a mountain of `height` metres.
     fn start(&self, height: f64) -> Member {
-        let (places, fields) = (&self.grid.places, self.sharing.fields);
+        let places = &self.grid.places;
+        let fields = self.sharing.fields;
         let ground: Vec<_> = places
             .iter()
             .map(|place| cases::mountain(place, height))
@@ -158,7 +159,8 @@ impl<'a> Model<'a> {
     }
 
     fn engine(&self, members: &[Member]) -> Result<Box<dyn Engine + '_>, Error> {
-        let (grid, sharing) = (&self.grid, &self.sharing);
+        let grid = &self.grid;
+        let sharing = &self.sharing;
         Ok(match self.backend.device() {
             Some(device) => Box::new(device::OnDevice::new(device, grid, sharing, members)?),
             None => cpu::engine(self.batch, self.backend, grid, sharing, members),

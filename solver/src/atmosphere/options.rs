@@ -80,7 +80,8 @@ fn within(least: f64, most: f64) -> impl Fn(&str) -> Result<f64, String> + Clone
 impl Args {
     /// Refuses options that contradict each other, and problems that cannot fit.
     pub(super) fn check(&self, backend: &Backend) -> Result<(), Error> {
-        let (mountain, on_device) = (self.case == Case::Mountain, backend.device().is_some());
+        let mountain = self.case == Case::Mountain;
+        let on_device = backend.device().is_some();
         let rules = [
             (
                 self.members > 1 && !mountain,

@@ -130,7 +130,8 @@ pub fn stable_step(grid: &Grid, flow: &Flow, nu: f64) -> f64 {
     let limits = grid.stretches().map(|(node, stretch)| {
         let place = &grid.places[node];
         let [u, v] = flow.wind(place);
-        let (wind, wavenumber) = (u.hypot(v), stretch / grid.basis.spacing());
+        let wind = u.hypot(v);
+        let wavenumber = stretch / grid.basis.spacing();
         let (gravity_wave, inertial) = match flow.case {
             Case::CosineBell => (0.0, 0.0),
             _ => ((GRAVITY * flow.surface(place)).sqrt(), 2.0 * ROTATION),

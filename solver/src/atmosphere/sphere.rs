@@ -25,7 +25,8 @@ pub fn cross(a: Vector, b: Vector) -> Vector {
 /// `v` turned by `angle` radians about the unit vector `axis`.
 pub fn rotate(v: Vector, axis: Vector, angle: f64) -> Vector {
     let (sin, cos) = angle.sin_cos();
-    let (across, along) = (cross(axis, v), dot(axis, v));
+    let across = cross(axis, v);
+    let along = dot(axis, v);
     [0, 1, 2].map(|k| v[k] * cos + across[k] * sin + axis[k] * along * (1.0 - cos))
 }
 

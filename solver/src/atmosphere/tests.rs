@@ -72,7 +72,8 @@ fn case_2_converges_with_the_mesh_under_hyperviscosity() {
             .depth_error
             .unwrap()
     };
-    let (coarse, fine) = (error(4), error(8));
+    let coarse = error(4);
+    let fine = error(8);
     assert!((coarse / fine).log2() > 3.0, "{coarse} {fine}");
 }
 
@@ -81,7 +82,8 @@ fn case_1_carries_the_bell_over_corners_and_poles() {
     // After a quarter turn a bell that went the wrong way, or nowhere, is wholly misplaced.
     for tilt in [45, 90] {
         let run = |ne| solve(&format!("--case 1 --ne {ne} --days 3 --tilt {tilt}"));
-        let (coarse, fine) = (run(6), run(12));
+        let coarse = run(6);
+        let fine = run(12);
         assert_conserved_and_bounded(&fine);
         let errors = [coarse, fine].map(|end| end.tracer_error.unwrap());
         assert!(errors[1] < 0.1 && errors[1] < errors[0] / 3.0, "{errors:?}");
@@ -103,7 +105,8 @@ fn case_5_conserves_mass_and_bounds_for_15_days() {
 fn without_hyperviscosity_only_the_time_step_loses_energy() {
     let drift =
         |dt| solve(&format!("--ne 3 --tracers 0 --hyperviscosity 0 --dt {dt}")).energy_drift;
-    let (long, short) = (drift(200), drift(100));
+    let long = drift(200);
+    let short = drift(100);
     assert!((long / short).log2() > 2.7, "{long} {short}");
 }
 
@@ -156,7 +159,8 @@ fn hyperviscosity_damps_noise_and_spares_the_rotation() {
 
     let noise_left = |options: &str| {
         let model = Model::new(&parse(options), &Backend::Serial).unwrap();
-        let (smooth, mut rough) = (model.start(0.0), model.start(0.0));
+        let smooth = model.start(0.0);
+        let mut rough = model.start(0.0);
         roughen(&mut rough.state);
         let [smooth, rough] = [smooth, rough].map(|start| {
             model
@@ -168,10 +172,8 @@ fn hyperviscosity_damps_noise_and_spares_the_rotation() {
             .grid
             .mean(|node| (rough[3 * node] - smooth[3 * node]).powi(2))
     };
-    let (damped, free) = (
-        noise_left(flat),
-        noise_left(&format!("{flat} --hyperviscosity 0")),
-    );
+    let damped = noise_left(flat);
+    let free = noise_left(&format!("{flat} --hyperviscosity 0"));
     assert!(damped < free / 5.0, "{damped} {free}");
 }
 

@@ -19,7 +19,8 @@ pub(super) fn misfit(problem: &Problem, velocity: &[Pair]) -> (f64, Vec<Pair>) {
     let mut value = 0.0;
     let mut derivative = vec![[0.0; 2]; mesh.nodes()];
     for (column, observed) in problem.observed.iter().enumerate() {
-        let (node, share) = (mesh.surface_node(column), mesh.areas[column] / whole);
+        let node = mesh.surface_node(column);
+        let share = mesh.areas[column] / whole;
         let miss = [0, 1].map(|c| velocity[node][c] - observed[c]);
         value += 0.5 * share * (miss[0] * miss[0] + miss[1] * miss[1]);
         derivative[node] = miss.map(|miss| share * miss);

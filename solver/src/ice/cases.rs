@@ -68,7 +68,8 @@ fn cap(mesh: Mesh) -> Problem {
     let radial = |[x, y]: Pair| (x * x + y * y) / (CAP_RADIUS * CAP_RADIUS);
     let temperature = (mesh.points.iter())
         .flat_map(|&at| {
-            let (base, top) = (270.0, 245.0 + 13.0 * radial(at));
+            let base = 270.0;
+            let top = 245.0 + 13.0 * radial(at);
             let layers = mesh.layers;
             (0..=layers).map(move |level| base + (top - base) * level as f64 / layers as f64)
         })

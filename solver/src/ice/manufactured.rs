@@ -21,7 +21,9 @@ const STEP: f64 = 0.1;
 type Position = [f64; 3];
 
 fn exact([x, y, z]: Position) -> Pair {
-    let (x, y, z) = (WAVE * x, WAVE * y, z / 1000.0);
+    let x = WAVE * x;
+    let y = WAVE * y;
+    let z = z / 1000.0;
     [
         20.0 * z + 10.0 * z * z + 15.0 * x.sin() * y.cos(),
         10.0 * z + 5.0 * z * (x + y).cos() + 10.0 * y.sin(),
@@ -41,18 +43,24 @@ fn friction([x, y]: Pair) -> f64 {
 }
 
 fn derivative(f: impl Fn(Position) -> Pair, at: Position, axis: usize) -> Pair {
-    let (mut ahead, mut behind) = (at, at);
+    let mut ahead = at;
+    let mut behind = at;
     ahead[axis] += STEP;
     behind[axis] -= STEP;
-    let (ahead, behind) = (f(ahead), f(behind));
+    let ahead = f(ahead);
+    let behind = f(behind);
     [0, 1].map(|c| (ahead[c] - behind[c]) / (2.0 * STEP))
 }
 
 /// The force on unit faces across x, y and z.
 fn stress(at: Position) -> [Pair; 3] {
     let [[ux, vx], [uy, vy], [uz, vz]] = [0, 1, 2].map(|axis| derivative(exact, at, axis));
-    let (xx, yy, zz) = (ux, vy, -ux - vy);
-    let (xy, xz, yz) = (0.5 * (uy + vx), 0.5 * uz, 0.5 * vz);
+    let xx = ux;
+    let yy = vy;
+    let zz = -ux - vy;
+    let xy = 0.5 * (uy + vx);
+    let xz = 0.5 * uz;
+    let yz = 0.5 * vz;
     let invariant = 0.5 * (xx * xx + yy * yy + zz * zz) + xy * xy + xz * xz + yz * yz;
     let twice_viscosity = (RATE_FACTOR * (invariant + REGULARIZATION)).powf(-1.0 / 3.0);
     [[xx - zz, xy], [xy, yy - zz], [xz, yz]].map(|face| face.map(|rate| twice_viscosity * rate))
@@ -123,9 +131,11 @@ fn add_traction(problem: &Problem, triangle: &Triangle, level: usize, forcing: &
 /// The root-mean-square error at the nodes, relative to the exact velocity's.
 pub(super) fn relative_error(problem: &Problem, velocity: &[Pair]) -> f64 {
     let mesh = &problem.mesh;
-    let (mut error, mut size) = (0.0, 0.0);
+    let mut error = 0.0;
+    let mut size = 0.0;
     for (node, found) in velocity.iter().enumerate() {
-        let (column, level) = (node / mesh.levels(), node % mesh.levels());
+        let column = node / mesh.levels();
+        let level = node % mesh.levels();
         let [x, y] = mesh.points[column];
         let wanted = exact([
             x,

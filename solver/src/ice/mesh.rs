@@ -22,7 +22,8 @@ impl Triangle {
     /// The gradient of the linear function with these values at the corners.
     pub fn gradient(&self, values: [f64; 3]) -> Pair {
         let [a, b, c] = self.corners;
-        let (to_b, to_c) = (values[1] - values[0], values[2] - values[0]);
+        let to_b = values[1] - values[0];
+        let to_c = values[2] - values[0];
         let scale = 0.5 / self.area();
         [
             scale * (to_b * (c[1] - a[1]) - to_c * (b[1] - a[1])),
@@ -75,7 +76,8 @@ impl Mesh {
         let sites: Vec<_> = rhombus().filter(|&(j, i)| ring(i, j) <= rings).collect();
         let points: Vec<Pair> = (sites.iter())
             .map(|&(j, i)| {
-                let (x, y) = (i as f64 + 0.5 * j as f64, 0.75_f64.sqrt() * j as f64);
+                let x = i as f64 + 0.5 * j as f64;
+                let y = 0.75_f64.sqrt() * j as f64;
                 let scale = radius * ring(i, j) as f64 / (rings as f64 * x.hypot(y).max(1.0));
                 [scale * x, scale * y]
             })
@@ -151,7 +153,8 @@ impl Mesh {
 
     /// The outward normal of a margin edge, as long as the edge.
     pub fn outward(&self, [from, to]: [usize; 2]) -> Pair {
-        let (from, to) = (self.points[from], self.points[to]);
+        let from = self.points[from];
+        let to = self.points[to];
         [to[1] - from[1], from[0] - to[0]]
     }
 }

@@ -26,7 +26,8 @@ struct Solution {
 }
 
 fn solve_problem(mut problem: Problem, args: &Args) -> Solution {
-    let (backend, timers) = (Backend::open(&args.backend).unwrap(), Timers::default());
+    let backend = Backend::open(&args.backend).unwrap();
+    let timers = Timers::default();
     let mut newton = Newton::new(&problem, args, &backend, &timers).unwrap();
     newton.solve(&problem).unwrap();
     for _ in 0..args.steps() {
@@ -48,7 +49,8 @@ fn solve(line: &str) -> Solution {
 /// The residual and the Jacobian at [`sheared_flow`], as one vector each.
 fn assembled(line: &str) -> [Vec<Pair>; 2] {
     let args = options(line);
-    let (backend, timers) = (Backend::open(&args.backend).unwrap(), Timers::default());
+    let backend = Backend::open(&args.backend).unwrap();
+    let timers = Timers::default();
     let problem = build(&args);
     let mut newton = Newton::new(&problem, &args, &backend, &timers).unwrap();
     let velocity = sheared_flow(&problem);
@@ -93,7 +95,8 @@ fn the_manufactured_solution_converges_at_second_order() {
 fn the_jacobian_agrees_with_finite_differences() {
     for case in ["cap", "ismip-a", "ismip-c"] {
         let args = options(&format!("--case {case} --size 6 --layers 3"));
-        let (problem, timers) = (build(&args), Timers::default());
+        let problem = build(&args);
+        let timers = Timers::default();
         let mut newton = Newton::new(&problem, &args, &Backend::Serial, &timers).unwrap();
         let Newton {
             assembler,
@@ -118,7 +121,8 @@ fn the_jacobian_agrees_with_finite_differences() {
         let step = 1e-5;
         let mut slope = vec![[0.0; 2]; velocity.len()];
         for sign in [1.0, -1.0] {
-            let (mut moved, mut residual) = (velocity.clone(), velocity.clone());
+            let mut moved = velocity.clone();
+            let mut residual = velocity.clone();
             add_scaled(&mut moved, sign * step, &direction);
             assembler.residual(&problem, &moved, &mut residual).unwrap();
             add_scaled(&mut slope, sign / (2.0 * step), &residual);
@@ -134,7 +138,8 @@ fn the_jacobian_agrees_with_finite_differences() {
 
 #[test]
 fn a_floating_shelf_spreads_at_the_analytic_rate() {
-    let (thickness, rate_factor) = (300.0, 1e-17);
+    let thickness = 300.0;
+    let rate_factor = 1e-17;
     let mut shelf = Problem::slab(Mesh::disc(16, 20e3, 6), thickness, rate_factor);
     shelf.bed.fill(-2000.0);
     shelf.friction = Some(vec![1e4; shelf.mesh.columns()]);
@@ -166,7 +171,8 @@ fn mass_is_conserved_to_rounding() {
             velocity,
             ..
         } = solve(&line);
-        let (first, mut gained) = (problem.clone(), 0.0);
+        let first = problem.clone();
+        let mut gained = 0.0;
         for _ in 0..100 {
             gained += thickness::advance(&mut problem, &velocity, 1.0).unwrap();
         }
@@ -266,7 +272,8 @@ fn linear_iterations_grow_less_than_twofold_over_16_times_the_unknowns() {
                 ))
             });
             assert!(large.velocity.len() >= 16 * small.velocity.len());
-            let (few, many) = (small.iterations, large.iterations);
+            let few = small.iterations;
+            let many = large.iterations;
             println!("{case}, {smoother}: {few:.1} to {many:.1} iterations a Newton step");
             growth = growth.max(many / few);
         }
@@ -280,7 +287,8 @@ fn the_adjoint_gradient_passes_a_taylor_test() {
         let args = options(&format!(
             "--case {case} --size 8 --layers 3 --tolerance 1e-12"
         ));
-        let (problem, timers) = (build(&args), Timers::default());
+        let problem = build(&args);
+        let timers = Timers::default();
         let mut newton = Newton::new(&problem, &args, &Backend::Serial, &timers).unwrap();
         newton.solve(&problem).unwrap();
         let misfit = adjoint::misfit(&problem, &newton.velocity).0;
@@ -352,10 +360,8 @@ mod reference {
     /// The tables are labelled y = L/4, but `recreate.py` of LIVVkit/ISMIP-HOMily, which made them,
     /// takes a column of a `meshgrid`, and that is a line of constant x.
     fn speed_at(found: &Solution, fraction: f64) -> f64 {
-        let (cell, rest) = (
-            (fraction * SIZE as f64) as usize,
-            (fraction * SIZE as f64).fract(),
-        );
+        let cell = (fraction * SIZE as f64) as usize;
+        let rest = (fraction * SIZE as f64).fract();
         let [left, right] = [cell, cell + 1].map(|i| {
             let column = i % SIZE * SIZE + SIZE / 4;
             norm(&[found.velocity[found.problem.mesh.surface_node(column)]])
@@ -378,10 +384,13 @@ mod reference {
             ));
             let table =
                 fs::read_to_string(Path::new(&folder).join("ismip-hom").join(file)).unwrap();
-            let (mut points, mut inside, mut peak) = (0, 0, 0.0_f64);
+            let mut points = 0;
+            let mut inside = 0;
+            let mut peak = 0.0_f64;
             for line in table.lines().filter(|l| !l.starts_with('#')) {
                 let row: Vec<f64> = line.split(',').map(|x| x.parse().unwrap()).collect();
-                let (speed, band) = (speed_at(&found, row[0]), row[5]..=row[6]);
+                let speed = speed_at(&found, row[0]);
+                let band = row[5]..=row[6];
                 points += usize::from(!band.is_empty());
                 inside += usize::from(band.contains(&speed));
                 peak = peak.max(speed);

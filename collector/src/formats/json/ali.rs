@@ -21,7 +21,8 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
     let mut starts: Vec<(NaiveDate, Option<NaiveTime>)> = Vec::new();
     for (name, Members(fields)) in tests {
         let mut result = TestResult::passed(name, Vec::new());
-        let (mut date, mut clock) = (None, None);
+        let mut date = None;
+        let mut clock = None;
         let mut memory = Vec::new();
         for (key, field) in fields {
             let wrong = |test: &str, expected: &str| Problem::Malformed {

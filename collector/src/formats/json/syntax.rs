@@ -131,7 +131,8 @@ impl<R: Read> Objects<R> {
     }
 
     fn object(&mut self) -> Result<Document, Problem> {
-        let (mut bytes, mut scanner) = (Vec::new(), Scanner::default());
+        let mut bytes = Vec::new();
+        let mut scanner = Scanner::default();
         loop {
             let chunk = self.reader.fill_buf()?;
             let end = chunk.iter().position(|&byte| {
@@ -183,7 +184,8 @@ impl Scanner {
 
 /// The keys in the start of a document, each with its depth: 1 in the outermost object.
 pub fn keys(head: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
-    let (mut scanner, mut string) = (Scanner::default(), 0..0);
+    let mut scanner = Scanner::default();
+    let mut string = 0..0;
     head.iter().enumerate().filter_map(move |(at, &byte)| {
         let was_in_string = scanner.in_string;
         scanner.step(byte);
@@ -198,7 +200,9 @@ pub fn keys(head: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
 }
 
 fn null_for_non_finite(text: &str) -> String {
-    let (mut mended, mut scanner, mut word) = (String::new(), Scanner::default(), 0);
+    let mut mended = String::new();
+    let mut scanner = Scanner::default();
+    let mut word = 0;
     for (at, byte) in text.bytes().enumerate() {
         scanner.step(byte);
         if !scanner.in_string && b",:[]{}".contains(&byte) {

@@ -57,7 +57,8 @@ impl Table {
             .and_then(|name| name.strip_suffix('"'))
             .unwrap_or(name);
         let get = |column: Option<usize>| number(words[column?]).filter(|x| x.is_finite());
-        let (seconds, processes) = (number(words[self.max])?, get(self.processes));
+        let seconds = number(words[self.max])?;
+        let processes = get(self.processes);
         // A timer that no rank ever stopped, such as the one around the printing itself.
         if name.is_empty() || processes == Some(0.0) {
             return None;

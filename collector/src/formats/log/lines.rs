@@ -13,7 +13,9 @@ pub fn for_each(
     mut visit: impl FnMut(u64, &str) -> Result<(), Problem>,
 ) -> Result<(), Problem> {
     let mut buffer = vec![0; 2 * limits::HEAD];
-    let (mut filled, mut number, mut after_return) = (0, 1, false);
+    let mut filled = 0;
+    let mut number = 1;
+    let mut after_return = false;
     loop {
         if filled == buffer.len() {
             if filled >= limits::LINE {

@@ -65,7 +65,8 @@ fn number(word: &str) -> Option<f64> {
 
 /// Splits the last `count` words off a row whose name may hold spaces.
 fn split_last_words(line: &str, count: usize) -> Option<(&str, Vec<&str>)> {
-    let (mut name, mut words) = (line.trim_end(), Vec::with_capacity(count));
+    let mut name = line.trim_end();
+    let mut words = Vec::with_capacity(count);
     for _ in 0..count {
         let (before, word) = name.rsplit_once([' ', '\t'])?;
         name = before.trim_end();

@@ -32,7 +32,8 @@ impl StackedTimer {
         ) {
             return Ok(false);
         }
-        let (mut depth, mut rest) = (0, line.trim_ascii_start());
+        let mut depth = 0;
+        let mut rest = line.trim_ascii_start();
         while let Some(inner) = rest.strip_prefix("| ") {
             (depth, rest) = (depth + 1, inner.trim_ascii_start());
         }
@@ -65,10 +66,8 @@ impl StackedTimer {
 /// share or a count of calls must be there. Only the name can hold a colon.
 fn parse(text: &str) -> Option<Measurement> {
     let colon = memchr::memrchr(b':', text.as_bytes())?;
-    let (name, rest) = (
-        text[..colon].trim_ascii_end(),
-        text[colon + 1..].trim_ascii_start(),
-    );
+    let name = text[..colon].trim_ascii_end();
+    let rest = text[colon + 1..].trim_ascii_start();
     let (seconds, rest) = until(rest, b' ')?;
     let seconds = number(seconds)?;
     let rest = rest.trim_ascii_start();

@@ -300,7 +300,9 @@ impl<'r, 'a> Assembler<'r, 'a> {
         let mut counts: HashMap<Key, usize> = HashMap::new();
         for run in self.runs.into_values() {
             if run.rows < run.details.rows {
-                let (id, rows, all) = (&run.key.id, run.rows, run.details.rows);
+                let id = &run.key.id;
+                let rows = run.rows;
+                let all = run.details.rows;
                 let message = format_args!("run {id} has only {rows} of its {all} exported rows");
                 self.reading.warnings.add(message);
             }

@@ -344,7 +344,8 @@ impl Long {
         if !free.has(VALUE) {
             return None;
         }
-        let (metric, value) = (free.take(METRIC)?, free.take(VALUE)?);
+        let metric = free.take(METRIC)?;
+        let value = free.take(VALUE)?;
         let unit = if key(&header[value]) == "seconds" {
             "s"
         } else {

@@ -149,7 +149,8 @@ impl Rows {
         if self.held.is_some() {
             self.flush(emit)?;
         }
-        let (date, timestamp) = (run.date().to_string(), run.time.to_rfc3339());
+        let date = run.date().to_string();
+        let timestamp = run.time.to_rfc3339();
         let mut left = details.rows;
         let mut details = json(&details)?;
         for result in &run.results {

@@ -142,7 +142,8 @@ fn derived_id(run: &Run, earlier: usize) -> String {
     }
     series.sort_unstable();
     let time = run.time.to_utc().to_rfc3339();
-    let (suite, branch) = (run.suite.as_deref(), run.branch.as_deref());
+    let suite = run.suite.as_deref();
+    let branch = run.branch.as_deref();
     let whose = [
         &*run.machine,
         &time,

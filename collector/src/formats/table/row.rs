@@ -254,7 +254,8 @@ impl<'a> Row<'a> {
 
 /// The warning for rows that are taken as samples though a column tells them apart.
 pub fn differs(column: &str, test: &str) -> String {
-    let (column, test) = (quote(column), quote(test));
+    let column = quote(column);
+    let test = quote(test);
     format!(
         "column {column} differs between rows of {test} on one date, which are taken as samples; \
          to keep them apart, give --split-by {column}"

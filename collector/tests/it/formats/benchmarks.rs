@@ -124,7 +124,8 @@ fn criterion_folders_and_printed_lines_name_the_same_series() {
     );
     assert_eq!(stored.len(), 2);
     for (stored, printed) in stored.iter().zip(&printed.results) {
-        let (batches, estimate) = (&stored.measurements[0], &printed.measurements[0]);
+        let batches = &stored.measurements[0];
+        let estimate = &printed.measurements[0];
         assert_eq!(
             (&stored.test, &batches.metric, &batches.unit),
             (&printed.test, &estimate.metric, &estimate.unit)

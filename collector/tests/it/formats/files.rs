@@ -94,10 +94,8 @@ fn runs_stream_in_the_order_of_their_files_and_links_do_not_loop() {
 
 #[test]
 fn a_pattern_takes_fields_from_the_name() {
-    let (gptl, name) = (
-        fixture_text("gptl.txt"),
-        "time-shelf-flow-2024-03-21-machgpu-n008.gz",
-    );
+    let gptl = fixture_text("gptl.txt");
+    let name = "time-shelf-flow-2024-03-21-machgpu-n008.gz";
     let template = "time-{test}-{date}-mach{machine}-n{nodes}";
     let regex = r"time-(?<test>.+)-(?<date>\d{4}-\d\d-\d\d)-mach(?<machine>\w+)-n(?<nodes>\d+)";
     for pattern in [template, regex] {

@@ -46,7 +46,8 @@ fn an_empty_night_is_dated_by_its_name() {
 
 #[test]
 fn runs_come_alone_in_an_array_or_one_after_another() {
-    let (first, second) = (run_json(1, "1.5"), run_json(2, "2, 3"));
+    let first = run_json(1, "1.5");
+    let second = run_json(2, "2, 3");
     let array = runs(read("a", format!("[{first},\n{second}]"), &[]));
     assert_eq!(array, runs(read("b", format!("{second}\n{first}\n"), &[])));
     assert_eq!(array[0], only_run(read("c", &first, &[])));

@@ -10,7 +10,8 @@ fn data(folder: &str, flags: &[&str]) -> Vec<Run> {
 #[test]
 #[ignore = "needs CREVASSE_REFERENCE_DATA"]
 fn each_log_continues_the_series_of_its_nightly_json() {
-    let (nights, logs) = (data("ali", &[]), data("ali-logs", &[]));
+    let nights = data("ali", &[]);
+    let logs = data("ali-logs", &[]);
     let mut compared = 0;
     for log in &logs {
         let night = nights

@@ -233,7 +233,8 @@ fn ids_tell_tables_apart_and_survive_a_longer_file() {
 
 #[test]
 fn a_table_too_large_to_hold_is_sorted_on_disk() {
-    let (metrics, days) = (400, 28);
+    let metrics = 400;
+    let days = 28;
     let mut text = (0..metrics).fold("date,test".to_owned(), |text, n| format!("{text},m{n}"));
     for test in 0..10 {
         for day in 1..=days {

@@ -73,7 +73,8 @@ impl Server {
 }
 
 fn request(stream: &TcpStream) -> Option<(String, Vec<u8>)> {
-    let (mut reader, mut head) = (BufReader::new(stream), String::new());
+    let mut reader = BufReader::new(stream);
+    let mut head = String::new();
     while !head.ends_with("\r\n\r\n") {
         reader
             .read_line(&mut head)

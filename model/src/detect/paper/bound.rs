@@ -52,7 +52,8 @@ impl Bounds {
             left: [Limits::default(); _],
             right: [Limits::default(); _],
         };
-        let (mut left, mut right) = (Side::EMPTY, Side::EMPTY);
+        let mut left = Side::EMPTY;
+        let mut right = Side::EMPTY;
         for count in 1..n {
             // Measuring from one of the points keeps the sums of squares small.
             left.add(x[count - 1] - x[0]);
@@ -66,13 +67,15 @@ impl Bounds {
 
     /// False only if |t| at position `v` is certainly below `critical`.
     pub(super) fn may_reach(&self, v: usize, critical: f64) -> bool {
-        let (left, right) = (self.left[v], self.right[self.n - v]);
+        let left = self.left[v];
+        let right = self.right[self.n - v];
         let shift = larger(
             right.greatest_mean - left.least_mean,
             left.greatest_mean - right.least_mean,
         ) + ROUNDING;
         // t squared and without its divisions, given (sd + TINY)² >= sd² + TINY².
-        let (a, n) = (v as f64, self.n as f64);
+        let a = v as f64;
+        let n = self.n as f64;
         let spread = left.least_spread + right.least_spread + TINY * TINY * (n - 2.0);
         a * (n - a) * (n - 2.0) * shift * shift >= critical * critical * n * spread
     }

@@ -33,7 +33,8 @@ impl Paper {
     /// Takes in the newest point of `level` and gives the positions that it confirms.
     pub(super) fn advance(&mut self, level: &[f64], settings: &Settings) -> Vec<usize> {
         let mut confirmed = Vec::new();
-        let (mut start, mut end) = (0, level.len());
+        let mut start = 0;
+        let mut end = level.len();
         while end <= level.len() {
             if let Some(age) = self.step(&level[start..end], settings) {
                 // All votes are forgotten, and the window grows again from the change.

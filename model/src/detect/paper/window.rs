@@ -71,7 +71,8 @@ impl<'a> Window<'a> {
         let left = Summary::trimmed(&self.x[..v], self.settings.trimming())?;
         let right = Summary::trimmed(&self.x[v..], self.settings.trimming())?;
         let variance = |side: Summary| side.variance * (1.0 - 1.0 / side.count as f64);
-        let (a, n) = (v as f64, self.x.len() as f64);
+        let a = v as f64;
+        let n = self.x.len() as f64;
         let b = n - a;
         let pooled = ((a - 1.0) * variance(left) + (b - 1.0) * variance(right)) / (n - 2.0);
         Some((a * b / n).sqrt() * (right.mean - left.mean) / (pooled.sqrt() + TINY))

@@ -116,7 +116,8 @@ impl Robust {
 
         // A split explains excess² / (a b / n) of the sum of squares; t² is that over the variance.
         let mut most = SCREEN_T * SCREEN_T * (squares / n - mean * mean);
-        let (mut best, mut excess) = (None, 0.0);
+        let mut best = None;
+        let mut excess = 0.0;
         for v in (*allowed.start()..x.len()).rev() {
             excess += clipped(x[v]) - mean;
             let sizes = (v * (x.len() - v)) as f64;

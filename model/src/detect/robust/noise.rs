@@ -47,7 +47,9 @@ impl Noise {
 
     /// How much a point counts, given how far it just repeats the night before.
     pub(super) fn independence(&self) -> f64 {
-        let (mut squares, mut products, mut previous) = (f64::MIN_POSITIVE, 0.0, 0.0);
+        let mut squares = f64::MIN_POSITIVE;
+        let mut products = 0.0;
+        let mut previous = 0.0;
         for &residual in &self.residuals {
             let clipped = clip(residual, self.scale);
             squares += clipped * clipped;

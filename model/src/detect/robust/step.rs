@@ -71,7 +71,8 @@ impl<'a> Step<'a> {
 
     fn at(x: &'a [f64], position: usize, past: &[f64], settings: &Settings) -> Self {
         let (old, new) = x.split_at(position);
-        let (before, after) = (noise::median(old), noise::median(new));
+        let before = noise::median(old);
+        let after = noise::median(new);
         let noise = Noise::new(past, &[(old, before), (new, after)]);
         let mut sum = 0.0;
         let support = (1..x.len()).rev().take(reach(settings)).map(|v| {
@@ -110,7 +111,8 @@ impl<'a> Step<'a> {
             .iter()
             .map(|x| (x - self.after).abs())
             .collect();
-        let (usual, count) = (self.noise.scale, sizes.len() as f64);
+        let usual = self.noise.scale;
+        let count = sizes.len() as f64;
         let scatter = (MAD_TO_SD * noise::median(&sizes)).max(usual);
         ((USUAL_WEIGHT * usual * usual + count * scatter * scatter) / (USUAL_WEIGHT + count)).sqrt()
     }

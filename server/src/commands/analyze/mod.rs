@@ -140,7 +140,8 @@ fn analyse(
     }
     let glob =
         |text: &Option<String>| Glob::new(text.as_deref().unwrap_or("*").trim_end_matches(':'));
-    let (test, metric) = (glob(&args.test), glob(&args.metric));
+    let test = glob(&args.test);
+    let metric = glob(&args.metric);
     let (mut series, others): (Vec<_>, Vec<_>) = histories
         .series
         .into_iter()

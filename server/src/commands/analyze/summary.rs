@@ -148,7 +148,8 @@ impl<W: Write> Page<'_, W> {
                     .filter(|c| c.is_large && c.is_recent == is_recent),
             )
         };
-        let (mut recent, mut earlier) = (large(true), large(false));
+        let mut recent = large(true);
+        let mut earlier = large(false);
         for rows in [&mut recent, &mut earlier] {
             rows.sort_by(|(a, _), (b, _)| {
                 a.is_undone
@@ -195,7 +196,8 @@ impl<W: Write> Page<'_, W> {
         let machine = self.has_machines.then_some("Machine");
         let mut table = Table::new(columns.chain(machine).chain(["Test", "Metric"]));
         for &(notable, others) in rows {
-            let (info, change) = (&notable.series.info, notable.change);
+            let info = &notable.series.info;
+            let change = notable.change;
             let kind = match (change.kind, notable.is_undone) {
                 (Kind::Regression, false) => "worse",
                 (Kind::Regression, true) => "worse, undone",

@@ -164,7 +164,8 @@ impl<'a> Source<'a> {
 }
 
 fn every_page<T: DeserializeOwned>(remote: &Remote, path: &str) -> Result<Vec<T>, Failure> {
-    let (mut items, mut next) = (Vec::new(), Some(0));
+    let mut items = Vec::new();
+    let mut next = Some(0);
     while let Some(offset) = next {
         let page: List<T> = remote.get(&format!("{path}?limit=1000&offset={offset}"))?;
         items.extend(page.items);

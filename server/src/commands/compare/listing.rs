@@ -106,7 +106,8 @@ impl<'a> Listing<'a> {
                 Some([_, high]) if high < 1.0 => "worse",
                 _ => "no clear difference",
             };
-            let (contender, baseline) = (name(&self.contender), name(&self.baseline));
+            let contender = name(&self.contender);
+            let baseline = name(&self.baseline);
             let speedup = display::ratio(now.speedup);
             let lead = format!(
                 "{contender} against {baseline}, {}: speedup {speedup} since {} ({verdict}).",

@@ -25,7 +25,8 @@ pub(super) async fn of(
     };
 
     let mut text = String::new();
-    let (off, on) = (nights.date(nights.slow.start), nights.date(nights.slow.end));
+    let off = nights.date(nights.slow.start);
+    let on = nights.date(nights.slow.end);
     writeln!(
         text,
         "\nThe dates and revisions of these {} nights are simulated; every number was measured.",
@@ -50,7 +51,8 @@ pub(super) async fn of(
     let incidents = store.incidents(&machines, &alerted, Page::ALL).await?.items;
     writeln!(text, "\nFound {}:", plural(incidents.len(), "regression"))?;
     for incident in incidents.iter().rev() {
-        let (origin, finding) = (&incident.origin_series, &incident.origin.finding);
+        let origin = &incident.origin_series;
+        let finding = &incident.origin.finding;
         let size = display::change(finding.ratio, finding.before, finding.after);
         write!(
             text,
@@ -78,10 +80,8 @@ pub(super) async fn of(
 
     let policy = store.policy().await?;
     for tracked in store.tracked(&place.project).await? {
-        let (baseline, contender) = (
-            store.history(&tracked.baseline).await?,
-            store.history(&tracked.contender).await?,
-        );
+        let baseline = store.history(&tracked.baseline).await?;
+        let contender = store.history(&tracked.contender).await?;
         writeln!(
             text,
             "\nPaired comparison, the speedup of {} over {}:",

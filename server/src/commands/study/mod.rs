@@ -28,7 +28,8 @@ pub(super) fn run(args: &Args) -> Outcome {
 
 fn list(source: &Source) -> Outcome {
     let (data, exit) = source.load()?;
-    let (offers, arguments) = (data.offers(), source.arguments());
+    let offers = data.offers();
+    let arguments = source.arguments();
     if offers.is_empty() {
         output::warn(
             "the tests' names and parameters suggest no study; `crevasse study speedup` compares any two tests",
@@ -51,10 +52,8 @@ fn list(source: &Source) -> Outcome {
     }
     let mut table = Table::new(["study", "title", "detail", "command"]);
     for offer in offers {
-        let (kind, command) = (
-            offer.request.kind.as_str(),
-            offer.request.command(&arguments),
-        );
+        let kind = offer.request.kind.as_str();
+        let command = offer.request.command(&arguments);
         table.row([
             kind.into(),
             offer.title.into(),
@@ -91,7 +90,8 @@ fn study(request: &Request, args: &Common) -> Outcome {
 }
 
 fn write(out: &mut impl Write, study: &Study, view: &View, format: Format) -> io::Result<()> {
-    let (title, lead) = (format.escape(&view.title), format.escape(&view.lead));
+    let title = format.escape(&view.title);
+    let lead = format.escape(&view.lead);
     if format == Format::Table {
         writeln!(out, "{title}\n{lead}\n")?;
         return readable_table(view).write(format, out);

@@ -114,7 +114,8 @@ async fn show(store: &Store, id: i64, format: Format) -> Done {
 }
 
 fn describe(detail: &IncidentDetail) -> Vec<(&'static str, String)> {
-    let (incident, origin) = (&detail.incident, &detail.incident.origin);
+    let incident = &detail.incident;
+    let origin = &detail.incident.origin;
     let Incident {
         id,
         project,
@@ -125,10 +126,8 @@ fn describe(detail: &IncidentDetail) -> Vec<(&'static str, String)> {
         run,
         ..
     } = incident;
-    let (kind, tests) = (
-        incident.kind.as_str(),
-        plural(incident.tests as usize, "test"),
-    );
+    let kind = incident.kind.as_str();
+    let tests = plural(incident.tests as usize, "test");
     let interval = origin.ci.map(|ci| format!(" ({})", percent_interval(ci)));
     let size = format!(
         "{}{}, from {} to {}",

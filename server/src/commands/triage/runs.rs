@@ -102,7 +102,8 @@ pub(super) async fn exclude(store: &Store, args: ExcludeArgs) -> Done {
         let mut found = store.runs(&machines, &filter, Page::first(1)).await?;
         runs.push(found.items.pop().ok_or(missing)?);
     }
-    let (author, reason) = (args.author.name(), args.reason.unwrap_or_default());
+    let author = args.author.name();
+    let reason = args.reason.unwrap_or_default();
     for RunRecord {
         key, machine, time, ..
     } in runs

@@ -100,7 +100,8 @@ fn column(
         .columns_under_root_iter(&field.name)
         .and_then(|mut chunks| chunks.next());
     let chunk = chunk.ok_or_else(|| damaged("a column is missing"))?;
-    let (range, mut bytes) = (chunk.byte_range(), Vec::new());
+    let range = chunk.byte_range();
+    let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(range.start))?;
     file.by_ref()
         .take(range.end - range.start)
@@ -127,7 +128,8 @@ fn column(
 
 /// polars allocates whatever a page's header says, and a failed allocation ends the process.
 fn check_headers(pages: PageReader, rows: usize) -> Result<(), Problem> {
-    let (mut values, mut bytes) = (0_usize, 0_usize);
+    let mut values = 0_usize;
+    let mut bytes = 0_usize;
     for page in pages {
         if let CompressedPage::Data(page) = page.map_err(damaged)? {
             values = values.saturating_add(page.num_values());

@@ -69,7 +69,8 @@ struct SeriesChange {
 
 impl From<ChangeRecord> for SeriesChange {
     fn from(record: ChangeRecord) -> Self {
-        let (info, finding) = (record.series.info, record.finding);
+        let info = record.series.info;
+        let finding = record.finding;
         Self {
             series: info.id,
             project: record.series.project,

@@ -141,10 +141,8 @@ async fn compare(
     (baseline, contender): (i64, i64),
 ) -> Result<(SeriesRecord, SeriesRecord, Paired), Error> {
     let store = &app.store;
-    let (baseline, contender) = (
-        store.series(baseline).await?,
-        store.series(contender).await?,
-    );
+    let baseline = store.series(baseline).await?;
+    let contender = store.series(contender).await?;
     viewer.require(Role::Read, &baseline.project)?;
     viewer.require(Role::Read, &contender.project)?;
     let histories = (

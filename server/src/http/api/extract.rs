@@ -85,7 +85,8 @@ pub(super) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
     }
     let mut reader = serde_json::Deserializer::from_slice(bytes);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
-        let (field, cause) = (field_of(&error), error.inner());
+        let field = field_of(&error);
+        let cause = error.inner();
         match cause.classify() {
             Category::Data => Error::invalid(&field, cause),
             _ if field.is_empty() => not_json(cause),

@@ -81,7 +81,8 @@ pub(crate) struct Origin {
 
 impl From<IncidentRecord> for Incident {
     fn from(record: IncidentRecord) -> Self {
-        let (series, finding) = (record.origin_series, record.origin.finding);
+        let series = record.origin_series;
+        let finding = record.origin.finding;
         Self {
             id: record.id,
             project: record.project,

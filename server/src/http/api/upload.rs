@@ -151,10 +151,8 @@ impl Upload {
             None | Some(b"identity") => false,
             Some(b"gzip" | b"x-gzip") => true,
             Some(_) => {
-                let (status, message) = (
-                    StatusCode::UNSUPPORTED_MEDIA_TYPE,
-                    "send gzip or plain JSON",
-                );
+                let status = StatusCode::UNSUPPORTED_MEDIA_TYPE;
+                let message = "send gzip or plain JSON";
                 return Err(Error::new(status, "unsupported", message).at("Content-Encoding"));
             }
         };

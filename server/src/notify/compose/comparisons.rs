@@ -56,7 +56,8 @@ impl Composer<'_> {
         let known =
             without.is_ok_and(|without| without.segments.iter().any(|old| old.from == now.from));
 
-        let (baseline, contender) = (&tracked.baseline.info, &tracked.contender.info);
+        let baseline = &tracked.baseline.info;
+        let contender = &tracked.contender.info;
         let mut change = last_change(tracked, with, settings).filter(|_| !known);
         if let Some(kind) = change.as_ref().map(|change| change.kind) {
             // Either of two machines may complete the pair that confirms it.

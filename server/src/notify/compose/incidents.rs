@@ -109,7 +109,8 @@ impl Composer<'_> {
 
     /// The incidents to tell as new and as recovered, the most important first.
     async fn due(&self) -> Result<(Vec<IncidentRecord>, Vec<IncidentRecord>), StoreError> {
-        let (mut alerts, mut recoveries) = (Vec::new(), Vec::new());
+        let mut alerts = Vec::new();
+        let mut recoveries = Vec::new();
         if !self.run.live {
             for id in self.store.incidents_of_run(self.run).await? {
                 let incident = self.store.incident(id).await?;
@@ -255,7 +256,8 @@ impl Composer<'_> {
 
     /// The points of a finding's series from well before it up to `until`, unless it is long past.
     async fn excerpt(&self, finding: &Finding, until: Time) -> Result<Option<Excerpt>, StoreError> {
-        let (until, most) = (until.timestamp_micros(), 4 * PLOT_POINTS as u32);
+        let until = until.timestamp_micros();
+        let most = 4 * PLOT_POINTS as u32;
         let points = self
             .store
             .points_until(self.machine.id, finding.series, until, most)

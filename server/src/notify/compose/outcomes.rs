@@ -51,7 +51,8 @@ impl Composer<'_> {
             .iter()
             .map(|key| by_run.remove(key).unwrap_or_default())
             .collect();
-        let (now, before) = (&runs[0], &runs[1..]);
+        let now = &runs[0];
+        let before = &runs[1..];
         let series = self.store.series_counts(self.run.key).await?;
 
         let mut tests: Vec<TestSummary> = outcomes

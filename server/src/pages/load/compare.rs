@@ -50,10 +50,8 @@ impl Loader {
         baseline: SeriesId,
         contender: SeriesId,
     ) -> Result<Option<(SeriesId, SeriesId)>, StoreError> {
-        let (baseline, contender) = (
-            self.series_record(baseline).await?,
-            self.series_record(contender).await?,
-        );
+        let baseline = self.series_record(baseline).await?;
+        let contender = self.series_record(contender).await?;
         let shared = self.store.shared_metrics(&baseline, &contender).await?;
         let total = shared
             .iter()
@@ -66,17 +64,13 @@ impl Loader {
         baseline: SeriesId,
         contender: SeriesId,
     ) -> Result<ComparisonPage, StoreError> {
-        let (baseline, contender) = (
-            self.series_record(baseline).await?,
-            self.series_record(contender).await?,
-        );
+        let baseline = self.series_record(baseline).await?;
+        let contender = self.series_record(contender).await?;
         let mut metrics = self.store.shared_metrics(&baseline, &contender).await?;
         metrics.truncate(METRICS);
         let settings = self.store.policy().await?.settings(&baseline.info);
-        let (baseline, contender) = (
-            self.store.history(&baseline).await?,
-            self.store.history(&contender).await?,
-        );
+        let baseline = self.store.history(&baseline).await?;
+        let contender = self.store.history(&contender).await?;
         Ok(ComparisonPage {
             shell: self.shell.clone(),
             paired: paired::compare(&baseline, &contender, &settings)
@@ -99,10 +93,8 @@ impl Loader {
         let mut rows = Vec::new();
         for tracked in named.into_iter().take(most) {
             let settings = self.store.policy().await?.settings(&tracked.baseline.info);
-            let (baseline, contender) = (
-                self.store.history(&tracked.baseline).await?,
-                self.store.history(&tracked.contender).await?,
-            );
+            let baseline = self.store.history(&tracked.baseline).await?;
+            let contender = self.store.history(&tracked.contender).await?;
             rows.push(Tracked {
                 name: tracked.name,
                 paired: paired::compare(&baseline, &contender, &settings).ok(),

@@ -8,7 +8,8 @@ use crate::store::{Annotation, Page, RunView, StoreError};
 impl Loader {
     /// The page, with a machine, test and metric filled into its mute form.
     pub async fn rules(&self, draft: [String; 3]) -> Result<RulesPage, StoreError> {
-        let (store, project) = (&self.store, &self.project);
+        let store = &self.store;
+        let project = &self.project;
         let mutes = store
             .mutes(project)
             .await?

@@ -53,8 +53,10 @@ impl Loader {
     }
 
     pub async fn series(&self, id: SeriesId, view: SeriesView) -> Result<SeriesPage, StoreError> {
-        let (store, record) = (&self.store, self.series_record(id).await?);
-        let (info, machine) = (&record.info, [record.machine_id]);
+        let store = &self.store;
+        let record = self.series_record(id).await?;
+        let info = &record.info;
+        let machine = [record.machine_id];
         let series = store.history(&record).await?;
         let settings = store.policy().await?.settings(info);
 

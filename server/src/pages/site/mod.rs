@@ -101,7 +101,8 @@ impl Site {
     }
 
     async fn subjects(&self) -> Result<Vec<Subject>, Failure> {
-        let (store, machines) = (&self.loader.store, self.loader.machine_ids(""));
+        let store = &self.loader.store;
+        let machines = self.loader.machine_ids("");
         let incidents = store
             .incidents(&machines, &IncidentFilter::default(), Page::ALL)
             .await?

@@ -112,7 +112,8 @@ async fn a_login_ends_by_logout_age_or_revocation(db: TestDb) {
         )
     };
 
-    let (first, second) = (server.log_in(&token).await, server.log_in(&token).await);
+    let first = server.log_in(&token).await;
+    let second = server.log_in(&token).await;
     let logout = server.post("/logout").header("cookie", &first);
     assert_eq!(
         status(logout.form(&[("csrf", csrf(&server, &first).await)])).await,

@@ -34,7 +34,8 @@ async fn lists_come_in_pages(db: TestDb) {
         .import("a/b ü", on("gpu", history(&[(3, 1.0)])))
         .await;
 
-    let (mut ids, mut offset) = (Vec::new(), json!(0));
+    let mut ids = Vec::new();
+    let mut offset = json!(0);
     while !offset.is_null() {
         let page = server
             .json(&format!("/api/v1/runs?project=ice&limit=7&offset={offset}"))
@@ -88,10 +89,8 @@ async fn a_series_agrees_with_its_changes(db: TestDb) {
     assert_eq!(series["segments"][0]["to"], "2024-01-20");
     assert!(near(&series["segments"][1]["level"], 13.0));
 
-    let (analysed, listed) = (
-        &series["changes"][0],
-        &items(&server, "/api/v1/changes").await[0],
-    );
+    let analysed = &series["changes"][0];
+    let listed = &items(&server, "/api/v1/changes").await[0];
     assert!(near(&analysed["ratio"], 1.3));
     for (field, value) in analysed.as_object().unwrap() {
         assert_eq!(&listed[field], value, "{field}");
@@ -165,7 +164,8 @@ async fn two_series_are_compared_night_by_night(db: TestDb) {
         .await;
 
     let tracked = &items(&server, "/api/v1/projects/ice/comparisons").await[0];
-    let (baseline, contender) = (&tracked["baseline"]["id"], &tracked["contender"]["id"]);
+    let baseline = &tracked["baseline"]["id"];
+    let contender = &tracked["contender"]["id"];
     let path = format!("/api/v1/comparisons/{baseline}/{contender}");
     let segment = &server.json(&path).await["segments"][0];
     assert_eq!(

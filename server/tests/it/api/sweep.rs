@@ -143,7 +143,8 @@ impl Caller {
     /// Checks that nothing private comes back and, if `refused`, that nothing is done.
     async fn attempt(&self, server: &Server, method: &Method, path: &str, refused: bool) {
         let response = self.request(server, method, path).send().await.unwrap();
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         let text = response.text().await.unwrap();
         let what = format!("{method} {path} by {self:?}: {status} {text}");
         assert!(status < 500 && !text.contains(SECRET), "{what}");

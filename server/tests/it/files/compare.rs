@@ -8,7 +8,8 @@ const COMPARE: &str = "compare runs.json --metric Total_Time";
 /// The machine's speed wanders, which pairing cancels; the speedup goes from 2 to 2.5.
 fn nights() -> Vec<Run> {
     let night = |n| {
-        let (load, jitter) = (1.0 + (n % 7) as f64 / 10.0, 1.0 + (n % 2) as f64 / 100.0);
+        let load = 1.0 + (n % 7) as f64 / 10.0;
+        let jitter = 1.0 + (n % 2) as f64 / 100.0;
         let memo = if n < 20 { 5.0 } else { 4.0 };
         night(
             n,

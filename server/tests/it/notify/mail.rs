@@ -103,9 +103,11 @@ mod smtp {
     #[tokio::test(flavor = "multi_thread")]
     #[ignore = "needs aiosmtpd"]
     async fn an_upload_that_confirms_a_regression_is_mailed_after_an_outage() {
-        let (db, mut smtp) = (TestDb::sqlite(), Smtp::start("plain", None));
+        let db = TestDb::sqlite();
+        let mut smtp = Smtp::start("plain", None);
         let server = Server::start(&db, &(smtp.config() + "to = 'Team <team@example.org>'")).await;
-        let (runs, token) = (slowdown(), server.token("ice", Role::Write).await);
+        let runs = slowdown();
+        let token = server.token("ice", Role::Write).await;
         server.import("ice", runs[..22].to_vec()).await;
         smtp.stop();
         assert_eq!(server.upload(&token, &runs[22]).await.status(), 201);
@@ -142,7 +144,8 @@ mod smtp {
     #[tokio::test(flavor = "multi_thread")]
     #[ignore = "needs aiosmtpd"]
     async fn a_refused_recipient_holds_up_nobody_and_can_be_retried() {
-        let (db, smtp) = (TestDb::sqlite(), Smtp::start("plain", None));
+        let db = TestDb::sqlite();
+        let smtp = Smtp::start("plain", None);
         let config = smtp.config() + "to = ['unknown@example.org', 'team@example.org']";
         let desk = Desk::open(&db, &config).await;
         desk.nightly(&[tests(0, &["!море\r\nBcc: x@example.org"])])
@@ -178,7 +181,8 @@ mod smtp {
     #[ignore = "needs aiosmtpd"]
     fn both_kinds_of_tls_check_the_certificate_and_log_in() {
         for security in ["starttls", "tls"] {
-            let (db, smtp) = (TestDb::sqlite(), Smtp::start(security, Some("pass word")));
+            let db = TestDb::sqlite();
+            let smtp = Smtp::start(security, Some("pass word"));
             let config = format!(
                 "{}to = 'team@example.org'\nusername = 'me'\nsecurity = '{security}'\n",
                 smtp.config()
@@ -210,7 +214,8 @@ mod smtp {
     #[test]
     #[ignore = "needs aiosmtpd"]
     fn starttls_never_falls_back_to_the_clear() {
-        let (db, smtp) = (TestDb::sqlite(), Smtp::start("plain", None));
+        let db = TestDb::sqlite();
+        let smtp = Smtp::start("plain", None);
         let config = smtp.config() + "to = 'team@example.org'\nsecurity = 'starttls'";
         assert!(exits(2, &mut mail(&db, &config, &["test"])).contains("security = \"plain\""));
         assert!(smtp.received().is_empty());

@@ -113,7 +113,8 @@ async fn a_late_run_that_confirms_a_regression_tells_it(db: TestDb) {
 
 async fn two_servers_file_each_report_once(db: TestDb) {
     let config = "[[recipient]]\nto = 'a@example.org'\nsend = 'always'";
-    let (one, other) = (Desk::open(&db, config).await, Desk::open(&db, config).await);
+    let one = Desk::open(&db, config).await;
+    let other = Desk::open(&db, config).await;
     one.add(&slowdown(), Arrival::Live).await;
     tokio::try_join!(one.notifier.report_due(), other.notifier.report_due()).unwrap();
     let subjects = one.subjects().await;
@@ -186,7 +187,8 @@ async fn a_changed_speedup_is_told_once(db: TestDb) {
     let desk = Desk::open(&db, config).await;
     let run = |n: u64| {
         let drift = if n < 20 { 1.0 } else { 1.07 };
-        let (plain, cached) = (20.0 / drift * noise(n), 10.0 * drift * noise(n + 100));
+        let plain = 20.0 / drift * noise(n);
+        let cached = 10.0 * drift * noise(n + 100);
         night(
             n,
             &[

@@ -8,7 +8,8 @@ use crate::support::{Server, TestDb};
 on_both!(a_kept_message_can_be_read_with_its_plot);
 
 async fn a_kept_message_can_be_read_with_its_plot(db: TestDb) {
-    let (desk, runs) = (Desk::open(&db, "").await, slowdown());
+    let desk = Desk::open(&db, "").await;
+    let runs = slowdown();
     desk.import(&runs[..22]).await;
     let report = desk.nightly(&runs[22..23]).await.remove(0);
     let server = Server::start(&db, "").await;

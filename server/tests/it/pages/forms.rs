@@ -58,10 +58,8 @@ impl<'a> Member<'a> {
 
 async fn triage_settles_an_incident(db: TestDb) {
     let server = project(&db).await;
-    let (member, path) = (
-        Member::new(&server, Role::Write).await,
-        incident_path(&server).await,
-    );
+    let member = Member::new(&server, Role::Write).await;
+    let path = incident_path(&server).await;
     let fields = [
         ("status", "false_alarm"),
         ("note", "Only the new compiler"),
@@ -158,7 +156,8 @@ async fn rules_take_effect_and_can_be_removed(db: TestDb) {
 async fn only_a_writers_own_form_is_accepted() {
     let db = TestDb::sqlite();
     let server = project(&db).await;
-    let (path, fields) = (incident_path(&server).await, [("status", "fixed")]);
+    let path = incident_path(&server).await;
+    let fields = [("status", "fixed")];
 
     let login = format!("/login?next={}\"", path.replace('/', "%2F"));
     assert!(server.text(&path).await.contains(&login));

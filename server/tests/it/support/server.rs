@@ -57,7 +57,8 @@ impl Client {
     /// The body of a GET with no token, which must succeed.
     pub async fn text(&self, path: &str) -> String {
         let response = self.get(path).send().await.unwrap();
-        let (status, text) = (response.status(), response.text().await.unwrap());
+        let status = response.status();
+        let text = response.text().await.unwrap();
         assert_eq!(status, 200, "{path}: {text}");
         text
     }

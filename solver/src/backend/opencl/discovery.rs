@@ -54,7 +54,8 @@ fn discover() -> Result<(Vec<Device>, Vec<DeviceInfo>), Error> {
         CL_PLATFORM_NOT_FOUND_KHR => Error::NoDevice("no OpenCL driver is installed".into()),
         _ => failed("list its platforms")(error),
     })?;
-    let (mut handles, mut infos) = (Vec::new(), Vec::new());
+    let mut handles = Vec::new();
+    let mut infos = Vec::new();
     for platform in platforms {
         // One broken driver, common on login nodes, must not hide the other drivers' devices.
         for id in platform.get_devices(CL_DEVICE_TYPE_ALL).unwrap_or_default() {

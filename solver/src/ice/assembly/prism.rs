@@ -27,14 +27,14 @@ pub(in crate::ice) const SHAPES: [[f64; 6]; 6] = reference_prism().0;
 const REFERENCE_GRADIENTS: [Gradients; 6] = reference_prism().1;
 
 const fn reference_prism() -> ([[f64; 6]; 6], [Gradients; 6]) {
-    let (mut shapes, mut gradients) = ([[0.0; 6]; 6], [[[0.0; 6]; 3]; 6]);
+    let mut shapes = [[0.0; 6]; 6];
+    let mut gradients = [[[0.0; 6]; 3]; 6];
     let mut index = 0;
     while index < 36 {
-        let (point, node) = (index / 6, index % 6);
-        let (up, across) = (
-            GAUSS_POINTS[point / 3],
-            TRIANGLE_POINTS[point % 3][node % 3],
-        );
+        let point = index / 6;
+        let node = index % 6;
+        let up = GAUSS_POINTS[point / 3];
+        let across = TRIANGLE_POINTS[point % 3][node % 3];
         let (along, rise) = if node < 3 {
             (1.0 - up, -1.0)
         } else {
@@ -92,7 +92,8 @@ pub(in crate::ice) fn basis(positions: &[[f64; 6]; 3], point: usize) -> (f64, Gr
     let reference = &REFERENCE_GRADIENTS[point];
     let tangents: [[f64; 3]; 3] = from_fn(|i| from_fn(|x| weigh(&reference[i], &positions[x])));
     let cofactors: [[f64; 3]; 3] = from_fn(|i| {
-        let (a, b) = (tangents[(i + 1) % 3], tangents[(i + 2) % 3]);
+        let a = tangents[(i + 1) % 3];
+        let b = tangents[(i + 2) % 3];
         from_fn(|x| a[(x + 1) % 3] * b[(x + 2) % 3] - a[(x + 2) % 3] * b[(x + 1) % 3])
     });
     let determinant = weigh(&tangents[0], &cofactors[0]);

@@ -11,7 +11,8 @@ const SMOOTHING: f64 = 0.85;
 
 /// Merges neighbouring columns; the result always has fewer if the graph has an edge.
 pub(super) fn coarsen(fine: &Matrix) -> (Transfer, Matrix) {
-    let (graph, levels) = (&fine.graph, fine.levels);
+    let graph = &fine.graph;
+    let levels = fine.levels;
     let (aggregates, count) = aggregate(graph);
     let planar = smooth(fine, &aggregates);
 
@@ -80,7 +81,8 @@ fn aggregate(graph: &Graph) -> (Vec<usize>, usize) {
 /// together, so that a uniform flow is interpolated exactly whatever the friction.
 fn smooth(matrix: &Matrix, aggregates: &[usize]) -> Transfer {
     let mut transfer = Transfer::new();
-    let (mut pulls, mut row) = (Vec::new(), Vec::new());
+    let mut pulls = Vec::new();
+    let mut row = Vec::new();
     for (column, &own) in aggregates.iter().enumerate() {
         pulls.extend(matrix.graph.edges(column).filter_map(|edge| {
             let pull = -matrix

@@ -78,11 +78,13 @@ impl Krylov {
         }
         let below = normalize(&mut next);
         for (row, (cos, sin)) in self.rotations.iter().enumerate() {
-            let (a, b) = (column[row], column[row + 1]);
+            let a = column[row];
+            let b = column[row + 1];
             (column[row], column[row + 1]) = (cos * a + sin * b, cos * b - sin * a);
         }
         let length = column[last].hypot(below);
-        let (cos, sin) = (column[last] / length, below / length);
+        let cos = column[last] / length;
+        let sin = below / length;
         column[last] = length;
         self.rhs.push(-sin * self.rhs[last]);
         self.rhs[last] *= cos;

@@ -24,7 +24,8 @@ pub(in crate::ice) struct Graph {
 impl Graph {
     /// From each column's neighbours, in any order and with repeats.
     pub fn new(rows: Vec<Vec<usize>>) -> Self {
-        let (mut offsets, mut neighbours) = (vec![0], Vec::new());
+        let mut offsets = vec![0];
+        let mut neighbours = Vec::new();
         for mut row in rows {
             row.sort_unstable();
             row.dedup();
@@ -80,7 +81,8 @@ impl Matrix {
 
     /// The rows, cut after every `width` columns.
     pub fn strips_mut(&mut self, width: usize) -> impl Iterator<Item = &mut [Band]> {
-        let (graph, levels) = (&self.graph, self.levels);
+        let graph = &self.graph;
+        let levels = self.levels;
         let mut rest = &mut self.bands[..];
         (0..graph.columns()).step_by(width).map_while(move |first| {
             let edges = graph.offsets[graph.columns().min(first + width)] - graph.offsets[first];
@@ -116,7 +118,8 @@ impl Matrix {
     }
 
     pub fn transpose(&mut self) {
-        let (graph, levels) = (&self.graph, self.levels);
+        let graph = &self.graph;
+        let levels = self.levels;
         let blocks = self.bands.as_flattened_mut();
         for column in 0..graph.columns() {
             for edge in graph.edges(column) {
@@ -142,7 +145,8 @@ impl Matrix {
 /// `rest -= entry x`, within one column.
 #[inline(always)]
 pub(super) fn subtract_entry(entry: &[Band], x: &[Pair], rest: &mut [Pair]) {
-    let (mut below, mut here) = ([0.0; 2], x[0]);
+    let mut below = [0.0; 2];
+    let mut here = x[0];
     for (level, ([lower, middle, upper], rest)) in entry.iter().zip(rest).enumerate() {
         let above = x.get(level + 1).copied().unwrap_or_default();
         let sum = plus(

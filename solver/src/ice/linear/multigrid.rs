@@ -43,7 +43,8 @@ impl<'a> Multigrid<'a> {
         backend: &'a Backend,
         kernels: Option<&'a Kernels<'a>>,
     ) -> Result<Self, Error> {
-        let (mut levels, mut transfers) = (Vec::new(), Vec::new());
+        let mut levels = Vec::new();
+        let mut transfers = Vec::new();
         let mesh = &matrix.graph;
         let chebyshev = (args.smoother).map_or(kernels.is_some(), |s| s == Smoother::Chebyshev);
         let mut next = Some(Cow::Borrowed(matrix));

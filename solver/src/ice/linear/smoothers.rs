@@ -74,7 +74,8 @@ impl Lines {
         rhs: &[Pair],
         x: &mut [Pair],
     ) {
-        let (graph, levels) = (&matrix.graph, self.levels);
+        let graph = &matrix.graph;
+        let levels = self.levels;
         let width = graph
             .columns()
             .div_ceil(backend.threads())

@@ -22,7 +22,8 @@ const SAMPLE: usize = 64;
 /// is thick, as on a fine mesh of a short ISMIP-HOM period.
 pub(super) fn is_worthwhile(matrix: &Matrix, rate: usize) -> bool {
     let graph = &matrix.graph;
-    let (mut vertical, mut both) = (0.0, 0.0);
+    let mut vertical = 0.0;
+    let mut both = 0.0;
     for column in (0..graph.columns()).step_by((graph.columns() / SAMPLE) | 1) {
         let own = matrix.entry(graph.edge(column, column));
         // From level 1, to leave friction out. A column's own share of its cell is one half.
@@ -37,7 +38,8 @@ pub(super) fn is_worthwhile(matrix: &Matrix, rate: usize) -> bool {
 
 /// Keeps the surface and every `rate`-th level below it.
 pub(super) fn coarsen(fine: &Matrix, rate: usize, backend: &Backend) -> (Transfer, Matrix) {
-    let (graph, levels) = (&fine.graph, fine.levels);
+    let graph = &fine.graph;
+    let levels = fine.levels;
     let mut coarse = Matrix::zeros(graph.clone(), levels.div_ceil(rate));
     let kept = coarse.levels;
     // For each fine level, the coarse level at or above it.
