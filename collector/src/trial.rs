@@ -58,7 +58,7 @@ impl Target {
         Ok(Self {
             inner: test[variant.name.len()..].to_owned(),
             variant: variant.clone(),
-            metric: metric.trim_end_matches(':').to_owned(),
+            metric: crevasse_model::metric_name(metric).to_owned(),
         })
     }
 

@@ -153,3 +153,12 @@ pub fn p_value(p: f64) -> String {
         format!("{p:.3}")
     }
 }
+
+/// A hash cut to the length that people quote; a version stays whole.
+pub fn commit(commit: &str) -> &str {
+    if commit.len() > 12 && commit.bytes().all(|byte| byte.is_ascii_hexdigit()) {
+        &commit[..10]
+    } else {
+        commit
+    }
+}

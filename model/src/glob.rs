@@ -7,20 +7,34 @@ use std::str::FromStr;
 use serde::{Deserialize, Serialize};
 use wildmatch::WildMatch;
 
+use crate::run::metric_name;
+
 /// A pattern for a whole name: `*` stands for any text, `/` included, and `?` for one character.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "String", into = "String")]
-pub struct Glob(WildMatch);
+pub struct Glob {
+    pattern: WildMatch,
+    /// The pattern spelled as a metric's name is stored.
+    for_metrics: WildMatch,
+}
 
 impl Glob {
     /// Every text is a valid pattern.
     pub fn new(pattern: &str) -> Self {
-        Self(WildMatch::new(pattern))
+        Self {
+            pattern: WildMatch::new(pattern),
+            for_metrics: WildMatch::new(metric_name(pattern)),
+        }
     }
 
     /// Whether all of `name` fits. Letter case counts.
     pub fn matches(&self, name: &str) -> bool {
-        self.0.matches(name)
+        self.pattern.matches(name)
+    }
+
+    /// Whether a metric fits. The pattern may end in a colon, as many codes print their timers.
+    pub fn matches_metric(&self, metric: &str) -> bool {
+        self.for_metrics.matches(metric)
     }
 }
 
@@ -33,7 +47,7 @@ impl Default for Glob {
 
 impl fmt::Display for Glob {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.pattern.fmt(f)
     }
 }
 

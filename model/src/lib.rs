@@ -25,7 +25,9 @@ pub use analysis::{Analysis, Change, Segment, analyze, analyze_all};
 pub use glob::Glob;
 pub use incident::{Catalog, Finding, Incident, Monitor, Night, Observation, Origin};
 pub use policy::{Method, Policy, Rule, Settings, UnknownMethod};
-pub use run::{Failure, FailureKind, Measurement, Parameter, Revision, Run, TestResult, Time};
+pub use run::{
+    Failure, FailureKind, Measurement, Parameter, Revision, Run, TestResult, Time, metric_name,
+};
 pub use series::{Interval, Kind, Point, RunKey, Series, SeriesId, SeriesInfo};
 pub use unit::Direction;
 pub use validate::Invalid;

@@ -183,7 +183,7 @@ impl Policy {
         let matching = self.rules.iter().filter(|rule| {
             rule.machine.matches(&series.machine)
                 && rule.test.matches(&series.test)
-                && rule.metric.matches(&series.metric)
+                && rule.metric.matches_metric(&series.metric)
         });
         matching.fold(
             Settings {

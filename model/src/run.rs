@@ -188,6 +188,15 @@ impl Run {
     }
 }
 
+/// A metric's name as it is stored: `Total Time:` is `Total Time`.
+pub fn metric_name(spelled: &str) -> &str {
+    if spelled.trim_end().ends_with(':') {
+        spelled.trim_end_matches(|c: char| c == ':' || c.is_whitespace())
+    } else {
+        spelled
+    }
+}
+
 /// Whether runs of `branch` enter histories. With no `main` named, `main` and `master` both do.
 pub fn on_main_branch(branch: Option<&str>, main: Option<&str>) -> bool {
     match (branch, main) {

@@ -6,7 +6,7 @@ use chrono::Datelike;
 use sha2::{Digest, Sha256};
 
 use crate::limits;
-use crate::run::{Measurement, Parameter, Run, TestResult};
+use crate::run::{Measurement, Parameter, Run, TestResult, metric_name};
 
 /// A field that holds something it may not.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -150,12 +150,7 @@ impl Run {
 }
 
 fn strip_colons(name: &mut String) {
-    if name.trim_end().ends_with(':') {
-        name.truncate(
-            name.trim_end_matches(|c: char| c == ':' || c.is_whitespace())
-                .len(),
-        );
-    }
+    name.truncate(metric_name(name).len());
 }
 
 fn validate_result(result: &TestResult) -> Checked {

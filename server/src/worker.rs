@@ -1,6 +1,6 @@
-//! Loops that do owed work in the background.
+//! Loops that do pending work in the background.
 //!
-//! What is owed is in the database, so a loop only needs to look: when woken, and now and then
+//! What is pending is in the database, so a loop only needs to look: when woken, and now and then
 //! for what other processes left.
 
 use std::sync::Arc;
@@ -50,7 +50,7 @@ impl Waker {
     }
 }
 
-/// Analyses what is owed whenever `waker` wakes, and then wakes `next`, until `stop`.
+/// Analyses what is pending whenever `waker` wakes, and then wakes `next`, until `stop`.
 pub async fn analyse(store: Store, waker: Waker, next: Waker, stop: CancellationToken) {
     let step = || async {
         let outcome = store.analyse_unclaimed().await;

@@ -249,7 +249,7 @@ impl Wording<'_> {
     fn revisions(&self, ranges: &[RevisionRange]) -> Vec<Fact> {
         let moved: Vec<_> = ranges.iter().filter(|range| range.changed()).collect();
         let side =
-            |commit: &Option<String>| name(words::commit(commit.as_deref().unwrap_or("none")));
+            |commit: &Option<String>| name(display::commit(commit.as_deref().unwrap_or("none")));
         let line = |range: &&RevisionRange| Fact {
             label: "Commits".into(),
             text: format!(

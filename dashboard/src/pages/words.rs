@@ -45,20 +45,11 @@ pub fn tone(kind: Kind) -> &'static str {
     }
 }
 
-/// A hash cut to the length that people quote; a version stays whole.
-pub fn commit(commit: &str) -> &str {
-    if commit.len() > 12 && commit.bytes().all(|byte| byte.is_ascii_hexdigit()) {
-        &commit[..10]
-    } else {
-        commit
-    }
-}
-
 /// `Albany 7bd7a4b`, `Trilinos 26aa720` and so on, with `separator` between them.
 pub fn revisions(revisions: &BTreeMap<String, Revision>, separator: &str) -> String {
     let each = revisions
         .iter()
-        .map(|(name, revision)| format!("{name} {}", commit(&revision.commit)));
+        .map(|(name, revision)| format!("{name} {}", display::commit(&revision.commit)));
     each.collect::<Vec<_>>().join(separator)
 }
 

@@ -1,6 +1,7 @@
 //! Changes that share a likely cause.
 
 mod catalog;
+mod cause;
 pub mod elsewhere;
 mod ledger;
 mod monitor;
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::series::{Interval, Kind, RunKey, SeriesId};
 pub use catalog::Catalog;
+pub use cause::{Cause, Shape};
 pub use monitor::{Monitor, Night, Observation};
 
 /// A change as it looked on the night it was confirmed, or suspected.

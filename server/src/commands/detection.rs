@@ -3,7 +3,7 @@
 use crevasse_model::{Method, Policy};
 
 use super::{ConfigOption, Failure};
-use crate::config::Config;
+use crate::config::Configuration;
 
 /// A flag overrules the `[detection]` table of the configuration and each of its rules.
 #[derive(clap::Args)]
@@ -54,7 +54,7 @@ pub(super) struct DetectionOptions {
 
 impl DetectionOptions {
     /// The configuration, with the flags in its `detection`.
-    pub fn config(&self) -> Result<Config, Failure> {
+    pub fn config(&self) -> Result<Configuration, Failure> {
         let mut config = self.config.load()?;
         let policy: &mut Policy = &mut config.detection;
         macro_rules! overrule {
@@ -82,7 +82,11 @@ impl DetectionOptions {
     }
 
     /// The branch whose runs make a project's histories, if one is named.
-    pub fn main_branch<'a>(&'a self, config: &'a Config, project: Option<&str>) -> Option<&'a str> {
+    pub fn main_branch<'a>(
+        &'a self,
+        config: &'a Configuration,
+        project: Option<&str>,
+    ) -> Option<&'a str> {
         self.main_branch
             .as_deref()
             .or_else(|| config.projects.get(project?)?.main_branch.as_deref())

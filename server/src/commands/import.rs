@@ -11,7 +11,7 @@ use tempfile::TempDir;
 use tokio::sync::mpsc;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
-use crate::config::Config;
+use crate::config::Configuration;
 use crate::store::{Arrival, Store, Totals};
 use crate::{Location, files, output};
 
@@ -74,7 +74,7 @@ pub(super) async fn run(args: Args) -> Outcome {
     )
     .await?;
 
-    let location = args.store.location(store.config())?;
+    let location = args.store.location(store.configuration())?;
     let mut lines = vec![format!(
         "Stored {} in {location}",
         plural(imported.stored, "run")
@@ -114,14 +114,14 @@ pub(super) struct Scratch {
 impl Scratch {
     /// Also gives [`Exit::Trouble`] if a file was bad; the user has been told.
     pub async fn load(
-        config: Config,
+        config: Configuration,
         paths: &[PathBuf],
         read: &ReadOptions,
         project: Option<&str>,
     ) -> Result<(Self, Exit), Failure> {
         let folder = TempDir::new()?;
         let store =
-            Store::open(&Location::Sqlite(folder.path().join("scratch.db")), config).await?;
+            Store::connect(&Location::Sqlite(folder.path().join("scratch.db")), config).await?;
         store.adopt_settings().await?;
         let exit = load(&store, paths, read, project, Arrival::History)
             .await?

@@ -6,7 +6,7 @@ use crevasse_model::display::plural;
 use lettre::message::Mailbox;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
-use crate::config::Config;
+use crate::config::Configuration;
 use crate::notify::Couriers;
 use crate::output::{self, Format, Table};
 use crate::store::{MachineId, Message, MessageState, Page, Store};
@@ -74,7 +74,7 @@ pub(super) async fn run(args: Args) -> Outcome {
     }
 }
 
-async fn test(config: &Config, to: &[Mailbox]) -> Outcome {
+async fn test(config: &Configuration, to: &[Mailbox]) -> Outcome {
     let outcomes = couriers(config)?.test(config, to).await?;
     if outcomes.is_empty() {
         let file = config.source.as_deref().unwrap_or("crevasse.toml".as_ref());
@@ -103,7 +103,7 @@ async fn test(config: &Config, to: &[Mailbox]) -> Outcome {
 }
 
 async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
-    let couriers = couriers(store.config())?;
+    let couriers = couriers(store.configuration())?;
     if ids.is_empty() {
         let machines = machines(store, None).await?;
         for state in [MessageState::Queued, MessageState::Failed] {
@@ -141,7 +141,7 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
     }
 }
 
-fn couriers(config: &Config) -> Result<Couriers, Failure> {
+fn couriers(config: &Configuration) -> Result<Couriers, Failure> {
     let address = config
         .listen
         .as_deref()

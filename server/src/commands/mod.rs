@@ -27,23 +27,8 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-pub(crate) use options::{ConfigOption, StoreOptions};
-
-/// Any error, on its way to the user.
-pub(crate) type Failure = Box<dyn Error + Send + Sync>;
-
-/// How a command ended. An error is printed and becomes [`Exit::Trouble`].
-pub(crate) type Outcome = Result<Exit, Failure>;
-
-/// The exit codes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Exit {
-    Done = 0,
-    /// A gate found a regression.
-    Regression = 1,
-    /// Something went wrong, and the user has been told.
-    Trouble = 2,
-}
+use crate::failure::{Exit, Failure, Outcome};
+use options::{ConfigOption, StoreOptions};
 
 /// Finds out which timers of a scientific code really changed, by how much, and between which commits
 #[derive(Parser)]

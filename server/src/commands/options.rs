@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::Failure;
-use crate::config::{Config, ConfigError};
+use crate::config::{ConfigError, Configuration};
 use crate::store::Store;
 use crate::{DbError, Location};
 
@@ -15,8 +15,8 @@ pub(crate) struct ConfigOption {
 }
 
 impl ConfigOption {
-    pub fn load(&self) -> Result<Config, ConfigError> {
-        Config::find(self.config.as_deref())
+    pub fn load(&self) -> Result<Configuration, ConfigError> {
+        Configuration::find(self.config.as_deref())
     }
 }
 
@@ -37,11 +37,11 @@ pub(crate) struct StoreOptions {
 }
 
 impl StoreOptions {
-    pub fn config(&self) -> Result<Config, ConfigError> {
-        Config::find(self.config.as_deref())
+    pub fn config(&self) -> Result<Configuration, ConfigError> {
+        Configuration::find(self.config.as_deref())
     }
 
-    pub fn location(&self, config: &Config) -> Result<Location, DbError> {
+    pub fn location(&self, config: &Configuration) -> Result<Location, DbError> {
         if let Some(named) = self.database.as_deref().filter(|named| !named.is_empty()) {
             return Location::parse(named);
         }
@@ -60,7 +60,7 @@ impl StoreOptions {
     /// Opens the store, leaving its detection settings as they are.
     pub async fn open(&self) -> Result<Store, Failure> {
         let config = self.config()?;
-        Ok(Store::open(&self.location(&config)?, config).await?)
+        Ok(Store::connect(&self.location(&config)?, config).await?)
     }
 
     /// Opens the store to read it: a mistyped path is an error, not a new and empty database.
@@ -78,7 +78,7 @@ impl StoreOptions {
     /// Opens the store for analysis: a configuration file, if there is one, comes into force.
     pub async fn open_configured(&self) -> Result<Store, Failure> {
         let store = self.open().await?;
-        if store.config().source.is_some() {
+        if store.configuration().source.is_some() {
             store.adopt_settings().await?;
         }
         Ok(store)

@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish};
 use super::import::Scratch;
 use super::{Exit, Failure, Outcome, StoreOptions};
 use crate::output;
-use crate::pages::site::{self, Folder};
+use crate::site::{self, Folder};
 use crate::store::Store;
 
 #[derive(clap::Args)]

@@ -48,7 +48,10 @@ enum LogFormat {
 pub(super) async fn run(args: Args) -> Outcome {
     start_log(args.log_format, args.log_level)?;
     let store = args.store.open().await?;
-    let address = args.listen.as_ref().or(store.config().listen.as_ref());
+    let address = args
+        .listen
+        .as_ref()
+        .or(store.configuration().listen.as_ref());
     let listener = listen(address.map_or(DEFAULT_ADDRESS, String::as_str)).await?;
     let stop = stop_on_signal()?;
     // A server whose output nobody reads should serve all the same.

@@ -12,6 +12,7 @@ use crevasse_collector::formats::decode_text;
 use crevasse_model::Policy;
 use serde::Deserialize;
 
+pub use crate::compat::Config;
 pub use comparison::Comparison;
 pub use notify::{Expect, Mail, Recipient, Security, Webhook, WebhookFormat, When};
 pub use study::NamedStudy;
@@ -23,7 +24,8 @@ const MOST_BYTES: u64 = 1 << 20;
 /// The whole configuration. Every key is optional.
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub struct Config {
+#[non_exhaustive]
+pub struct Configuration {
     /// A `postgres://` URL or the path of an SQLite file.
     pub database: Option<String>,
     /// The address and port to listen on.
@@ -106,7 +108,7 @@ pub enum ConfigError {
 /// A key and what is wrong with its value.
 pub(crate) type Fault = (String, String);
 
-impl Config {
+impl Configuration {
     /// Reads the named file or else the first `crevasse.toml` in the current folder and the
     /// user's configuration folder. With none of them, gives the defaults.
     pub fn find(named: Option<&Path>) -> Result<Self, ConfigError> {

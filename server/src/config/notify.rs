@@ -10,7 +10,7 @@ use lettre::message::Mailbox;
 use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
 
-use super::{Config, Fault};
+use super::{Configuration, Fault};
 
 /// The `[mail]` table.
 #[derive(Clone, Debug, Deserialize)]
@@ -212,7 +212,7 @@ impl Mail {
     }
 }
 
-pub(super) fn validate(config: &Config) -> Result<(), Fault> {
+pub(super) fn validate(config: &Configuration) -> Result<(), Fault> {
     if let Some(mail) = &config.mail {
         mail.validate()?;
         if mail.to.is_empty() && config.recipients.is_empty() {

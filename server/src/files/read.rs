@@ -8,7 +8,7 @@ use crevasse_model::{Run, display};
 
 use super::parquet;
 use super::progress::Meter;
-use crate::commands::Exit;
+use crate::failure::Exit;
 use crate::output;
 
 /// The most warnings that are spelled out.

@@ -4,9 +4,9 @@ use crevasse_dashboard::email::Tone;
 use crevasse_model::Glob;
 use lettre::message::Mailbox;
 
-use super::compose::Draft;
-use crate::config::{Config, When};
+use crate::config::{Configuration, When};
 use crate::store::{Channel, MessageState, NewMessage, StoreError};
+use crate::views::report::Draft;
 
 /// The globs on project, machine and test, and which of those reports are wanted.
 struct Interest<'a>([&'a Glob; 3], When);
@@ -30,7 +30,10 @@ impl Interest<'_> {
 }
 
 /// One message for each address and webhook that wants the report, so that none holds up another.
-pub(super) fn messages(config: &Config, draft: &Draft) -> Result<Vec<NewMessage>, StoreError> {
+pub(super) fn messages(
+    config: &Configuration,
+    draft: &Draft,
+) -> Result<Vec<NewMessage>, StoreError> {
     let any = Glob::default();
     let general = config
         .mail
@@ -83,7 +86,7 @@ pub(super) fn distinct<'a>(addresses: impl Iterator<Item = &'a Mailbox>) -> Vec<
 }
 
 /// A new `Message-ID`.
-pub(super) fn message_id(config: &Config) -> Result<String, StoreError> {
+pub(super) fn message_id(config: &Configuration) -> Result<String, StoreError> {
     let mut random = [0; 16];
     getrandom::fill(&mut random).map_err(StoreError::encoding("a Message-ID"))?;
     let domain = config.mail.as_ref().map(|mail| mail.from.email.domain());

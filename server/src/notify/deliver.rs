@@ -11,7 +11,7 @@ use super::audience::{distinct, message_id};
 use super::error::{SendError, SetupError};
 use super::mail::Mailer;
 use super::webhook::Hook;
-use crate::config::Config;
+use crate::config::Configuration;
 use crate::store::{Channel, Message, Store, StoreError};
 use crate::worker::Waker;
 
@@ -49,7 +49,7 @@ pub(super) struct Courier {
 pub(crate) struct Couriers(Vec<Courier>);
 
 impl Couriers {
-    pub fn new(config: &Config, url: &str) -> Result<Self, SetupError> {
+    pub fn new(config: &Configuration, url: &str) -> Result<Self, SetupError> {
         let mut routes = Vec::new();
         if let Some(mail) = &config.mail {
             routes.push(Route::Mail(Box::new(Mailer::new(config, mail)?)));
@@ -93,7 +93,7 @@ impl Couriers {
     /// and webhook of the configuration. Gives each recipient with its outcome.
     pub async fn test(
         &self,
-        config: &Config,
+        config: &Configuration,
         only: &[lettre::message::Mailbox],
     ) -> Result<Vec<(String, Result<(), SendError>)>, StoreError> {
         let general = config.mail.iter().flat_map(|mail| &mail.to);

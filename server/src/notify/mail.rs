@@ -10,7 +10,7 @@ use lettre::{AsyncSendmailTransport, AsyncSmtpTransport, AsyncTransport, Tokio1E
 
 use super::deliver::Envelope;
 use super::error::{SendError, SetupError, read_setting, root_cause};
-use crate::config::{Config, Mail, Security};
+use crate::config::{Configuration, Mail, Security};
 use crate::store::compute;
 
 const PASSWORD_VARIABLE: &str = "CREVASSE_MAIL_PASSWORD";
@@ -28,7 +28,7 @@ enum Transport {
 }
 
 impl Mailer {
-    pub fn new(config: &Config, mail: &Mail) -> Result<Self, SetupError> {
+    pub fn new(config: &Configuration, mail: &Mail) -> Result<Self, SetupError> {
         let (transport, name) = match &mail.sendmail {
             Some(program) => {
                 // A bare name is looked for on the PATH.
@@ -148,7 +148,7 @@ impl Mailer {
 }
 
 fn smtp(
-    config: &Config,
+    config: &Configuration,
     mail: &Mail,
     host: &str,
 ) -> Result<AsyncSmtpTransport<Tokio1Executor>, SetupError> {
@@ -173,7 +173,7 @@ fn smtp(
     Ok(builder.build())
 }
 
-fn trust(config: &Config, mail: &Mail, host: &str) -> Result<TlsParameters, SetupError> {
+fn trust(config: &Configuration, mail: &Mail, host: &str) -> Result<TlsParameters, SetupError> {
     const KEY: &str = "mail.ca_file";
     let mut builder = TlsParameters::builder(host.to_owned());
     if let Some(path) = &mail.ca_file {

@@ -4,21 +4,14 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use crevasse_dashboard::email::{Report, ReportKind, Tone};
-use crevasse_model::display::plural;
 
-use super::compose::{Draft, is_muted};
-use crate::config::Config;
-use crate::store::{LiveSuite, Machine, RunRecord, Store, StoreError};
-
-const HOUR: Duration = Duration::from_secs(3600);
-const DAY: Duration = Duration::from_secs(24 * 3600);
-/// A suite's habit is read from the gaps between its last runs: enough of them to span a weekend.
-const HABIT_GAPS: std::ops::RangeInclusive<usize> = 6..=10;
-/// How late a run may be against its habit.
-const HABIT_GRACE: Duration = Duration::from_secs(12 * 3600);
+use crate::config::Configuration;
+use crate::store::{LiveSuite, Machine, Store, StoreError};
+use crate::views::expected::{DAY, allowance, span};
+use crate::views::report::{Draft, is_muted};
 
 /// How long to wait between two looks.
-pub(super) fn pause(config: &Config) -> Duration {
+pub(super) fn pause(config: &Configuration) -> Duration {
     let periods = config.expected.iter().filter_map(|expect| expect.every);
     let shortest = periods.min().unwrap_or(DAY);
     (shortest / 10).clamp(Duration::from_secs(1), Duration::from_secs(600))
@@ -67,51 +60,4 @@ pub(super) async fn check(
     draft.news.push((Tone::Problem, None));
     draft.settled.events.push(event);
     Ok(Some(draft.finish()))
-}
-
-/// How long the suite of this run may be silent, and the reason in a sentence.
-pub(crate) async fn allowance(
-    store: &Store,
-    last: &RunRecord,
-) -> Result<Option<(Duration, String)>, StoreError> {
-    let stated = store.config().expected.iter().rfind(|expect| {
-        expect.project.matches(&last.project)
-            && expect.machine.matches(&last.machine)
-            && expect
-                .suite
-                .matches(last.suite.as_deref().unwrap_or_default())
-    });
-    if let Some(expect) = stated {
-        return Ok(expect.every.map(|every| {
-            let allowed = every.saturating_add(expect.grace.unwrap_or(every / 4));
-            (allowed, format!("One is expected every {}.", span(every)))
-        }));
-    }
-    let earlier = store
-        .earlier_runs(last, true, *HABIT_GAPS.end() as u32)
-        .await?;
-    let times = earlier.iter().map(|run| run.at);
-    let times: Vec<i64> = [last.time.timestamp_micros()]
-        .into_iter()
-        .chain(times)
-        .collect();
-    let gaps = times
-        .windows(2)
-        .map(|pair| Duration::from_micros(pair[0].abs_diff(pair[1])));
-    let longest = gaps.max().filter(|_| HABIT_GAPS.contains(&earlier.len()));
-    Ok(longest.map(|longest| {
-        let reason = format!("Its recent runs were at most {} apart.", span(longest));
-        (longest.max(DAY) + HABIT_GRACE, reason)
-    }))
-}
-
-fn span(time: Duration) -> String {
-    let units = [
-        (DAY, "day"),
-        (HOUR, "hour"),
-        (Duration::from_secs(60), "minute"),
-    ];
-    let fitting = units.into_iter().find(|(unit, _)| time >= 2 * *unit);
-    let (unit, noun) = fitting.unwrap_or((Duration::from_secs(1), "second"));
-    plural(time.div_duration_f64(unit).round() as usize, noun)
 }

@@ -5,7 +5,6 @@
 //! server that is down loses a message, and several servers can share the work.
 
 mod audience;
-mod compose;
 mod deliver;
 mod error;
 mod mail;
@@ -15,18 +14,17 @@ mod webhook;
 use std::sync::Arc;
 
 use chrono::{DateTime, Utc};
-use crevasse_dashboard::email::Report;
 use crevasse_model::RunKey;
 use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
 
+pub use crate::views::report::load as report;
 pub(crate) use deliver::Couriers;
 pub use error::SetupError;
-pub(crate) use missed::allowance;
 
 use crate::store::{Machine, Store, StoreError};
+use crate::views::report::{Draft, compose};
 use crate::worker::Waker;
-use compose::Draft;
 
 /// Writes and sends reports. Cheap to clone.
 #[derive(Clone)]
@@ -35,25 +33,11 @@ pub struct Notifier {
     couriers: Arc<Couriers>,
 }
 
-/// The report of a run: as it was told, or for an imported run as it would have been.
-pub async fn report(store: &Store, run: RunKey) -> Result<Report, StoreError> {
-    if let Some(report) = store.stored_report(run).await? {
-        return Ok(report);
-    }
-    let run = store.run(run).await?;
-    if !run.main {
-        let what = format!("report of run {}, which is off the main branch", run.key);
-        return Err(StoreError::NotFound(what));
-    }
-    let machine = store.machine(run.machine_id).await?;
-    Ok(compose::compose(store, &machine, &run).await?.report)
-}
-
 impl Notifier {
     /// Reads the secrets that the store's configuration names. Links in messages start with `url`.
     pub fn new(store: Store, url: &str) -> Result<Self, SetupError> {
         Ok(Self {
-            couriers: Arc::new(Couriers::new(store.config(), url)?),
+            couriers: Arc::new(Couriers::new(store.configuration(), url)?),
             store,
         })
     }
@@ -69,7 +53,7 @@ impl Notifier {
         tokio::join!(reports, join_all(deliveries), self.watch(&stop));
     }
 
-    /// Files the report of every analysed run that is owed one.
+    /// Files the report of every analysed run that is pending one.
     pub async fn report_due(&self) -> Result<(), StoreError> {
         while self.report_next().await? {}
         Ok(())
@@ -108,7 +92,7 @@ impl Notifier {
     async fn report_run(&self, key: RunKey) -> Result<(), StoreError> {
         let run = self.store.run(key).await?;
         let machine = self.store.machine(run.machine_id).await?;
-        let draft = compose::compose(&self.store, &machine, &run).await?;
+        let draft = compose(&self.store, &machine, &run).await?;
         self.file(&machine, &draft).await
     }
 
@@ -117,7 +101,7 @@ impl Notifier {
         let Draft {
             report, settled, ..
         } = draft;
-        let messages = audience::messages(self.store.config(), draft)?;
+        let messages = audience::messages(self.store.configuration(), draft)?;
         if self
             .store
             .file_report(machine, report, settled, &messages)
@@ -134,7 +118,7 @@ impl Notifier {
     }
 
     async fn watch(&self, stop: &CancellationToken) {
-        let pause = missed::pause(self.store.config());
+        let pause = missed::pause(self.store.configuration());
         // The pause comes first: after an outage of its own, the server lets the spools drain.
         while stop
             .run_until_cancelled(tokio::time::sleep(pause))

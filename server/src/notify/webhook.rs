@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::deliver::Envelope;
 use super::error::{SendError, SetupError, read_setting, root_cause};
-use crate::config::{Config, Webhook, WebhookFormat};
+use crate::config::{Configuration, Webhook, WebhookFormat};
 
 pub(super) struct Hook {
     pub name: String,
@@ -18,7 +18,7 @@ pub(super) struct Hook {
 
 impl Hook {
     /// The webhook at position `at` of the configuration.
-    pub fn new(config: &Config, at: usize, webhook: &Webhook) -> Result<Self, SetupError> {
+    pub fn new(config: &Configuration, at: usize, webhook: &Webhook) -> Result<Self, SetupError> {
         let key = |name: &str| format!("webhook[{at}].{name}");
         let (key, text) = if let Some(path) = &webhook.url_file {
             let key = key("url_file");

@@ -9,8 +9,8 @@ use utoipa::ToSchema;
 
 use super::error::check_name;
 use super::machines::lock_project;
+use super::work::{Depth, schedule_everywhere};
 use super::{Project, Store, StoreError, time};
-use crate::analysis::{Depth, owe_everywhere};
 use crate::db::{Conn, DbError, sql};
 
 /// What was renamed.
@@ -138,7 +138,10 @@ impl Store {
     ) -> Result<Alias, StoreError> {
         let (from, to) = match new.kind {
             AliasKind::Test => (&*new.from, &*new.to),
-            AliasKind::Metric => (new.from.trim_end_matches(':'), new.to.trim_end_matches(':')),
+            AliasKind::Metric => (
+                crevasse_model::metric_name(&new.from),
+                crevasse_model::metric_name(&new.to),
+            ),
         };
         check_name("from", from)?;
         check_name("to", to)?;
@@ -176,7 +179,7 @@ impl Store {
         .bind(author)
         .bind(time::now());
         let added = alias(insert.one(&mut tx).await?);
-        owe_everywhere(&mut tx, Some(project.id), Depth::Reindex).await?;
+        schedule_everywhere(&mut tx, Some(project.id), Depth::Reindex).await?;
         tx.commit().await?;
         Ok(added)
     }
@@ -198,7 +201,7 @@ impl Store {
         if delete.bind(project.id).bind(id).run(&mut tx).await? == 0 {
             return Err(StoreError::NotFound(format!("alias {id}")));
         }
-        owe_everywhere(&mut tx, Some(project.id), Depth::Reindex).await?;
+        schedule_everywhere(&mut tx, Some(project.id), Depth::Reindex).await?;
         Ok(tx.commit().await?)
     }
 }

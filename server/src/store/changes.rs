@@ -166,7 +166,7 @@ impl Store {
         .push(if filter.suspected { "AND c.incident IS NULL AND c.suspected" } else { "AND NOT c.suspected" })
         .and("c.series_id = ?", filter.series)
         .and("s.test = ?", filter.test.as_ref())
-        .and("s.metric = ?", filter.metric.as_ref())
+        .and("s.metric = ?", filter.metric.as_deref().map(crevasse_model::metric_name))
         .and("i.id = ?", filter.incident)
         .and("c.regression = ?", filter.kind.map(|kind| kind == Kind::Regression))
         .and("c.notable = ?", filter.notable_only.then_some(true))

@@ -40,7 +40,7 @@ impl Store {
                 let Some(other) = machines.iter().find(|machine| machine.name == *other) else {
                     continue;
                 };
-                let metric = comparison.metric.trim_end_matches(':');
+                let metric = crevasse_model::metric_name(&comparison.metric);
                 let baseline = self
                     .find_series(machine, &comparison.baseline, metric)
                     .await?;

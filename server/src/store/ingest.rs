@@ -11,8 +11,8 @@ use sha2::{Digest, Sha256};
 use super::aliases::Renames;
 use super::index::{Index, Indexed};
 use super::machines::{ensure_machine, lock_project};
+use super::work::{Depth, schedule};
 use super::{MachineId, Settings, Store, StoreError, compute, time};
-use crate::analysis::{Depth, owe};
 use crate::db::{Conn, Rows, Value, sql};
 
 /// Whether a run is news.
@@ -64,7 +64,7 @@ impl Store {
 
     /// Stores runs in one transaction. Each has its own outcome: a refused run stops no other.
     ///
-    /// The runs' own `project` is ignored. Their analysis is owed, not done: see [`Store::analyse`].
+    /// The runs' own `project` is ignored. Their analysis is pending, not done: see [`Store::analyse`].
     pub async fn add_runs(
         &self,
         project: &str,
@@ -156,7 +156,7 @@ impl Store {
                 .filter_map(|run| Some((key_of(&run.prepared.run.id), run.indexed.as_ref()?)));
             let reoriented = index.write(&mut tx, &indexed.collect::<Vec<_>>()).await?;
             if !of_machine.is_empty() {
-                owe(
+                schedule(
                     &mut tx,
                     machine,
                     if reoriented {

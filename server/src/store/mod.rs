@@ -28,6 +28,7 @@ mod settings;
 pub(crate) mod time;
 mod tokens;
 mod triage;
+pub(crate) mod work;
 
 use std::sync::Arc;
 
@@ -58,29 +59,32 @@ pub(crate) use tokens::TOKEN_PREFIX;
 pub use tokens::{Role, Token};
 pub use triage::{Status, Triage, TriageEntry};
 
-use crate::config::Config;
+use crate::config::{Config, Configuration};
 use crate::db::{Db, Location};
 
 /// The database, with the configuration of this process. Cheap to clone.
 #[derive(Clone)]
 pub struct Store {
     pub(crate) db: Db,
-    config: Arc<Config>,
+    config: Arc<Configuration>,
+    /// What [`Store::config`] lends.
+    pub(crate) released_config: Arc<Config>,
 }
 
 impl Store {
     /// Opens the database, making or migrating its schema as needed.
     ///
     /// Detection goes on with the settings stored there until [`Store::adopt_settings`].
-    pub async fn open(location: &Location, config: Config) -> Result<Self, StoreError> {
+    pub async fn connect(location: &Location, config: Configuration) -> Result<Self, StoreError> {
         Ok(Self {
             db: Db::open(location, crevasse_migrations::VERSION).await?,
+            released_config: Arc::new(config.clone().into()),
             config: Arc::new(config),
         })
     }
 
     /// The configuration that the store was opened with.
-    pub fn config(&self) -> &Config {
+    pub fn configuration(&self) -> &Configuration {
         &self.config
     }
 

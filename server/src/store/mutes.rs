@@ -62,15 +62,10 @@ impl Mute {
 
     /// Whether it silences this metric of this test on this machine in a run of that day.
     pub fn covers_names(&self, machine: &str, test: &str, metric: &str, day: NaiveDate) -> bool {
-        let pairs = [
-            (&self.machine, machine),
-            (&self.test, test),
-            (&self.metric, metric),
-        ];
         day <= self.until
-            && pairs
-                .iter()
-                .all(|(glob, name)| Glob::new(glob).matches(name))
+            && Glob::new(&self.machine).matches(machine)
+            && Glob::new(&self.test).matches(test)
+            && Glob::new(&self.metric).matches_metric(metric)
     }
 }
 

@@ -8,7 +8,7 @@ use sqlx::FromRow;
 use utoipa::ToSchema;
 
 use super::{MachineId, Page, Paged, Store, StoreError, time};
-use crate::config::Config;
+use crate::config::Configuration;
 use crate::db::{Conn, DbError, sql};
 
 /// How a message travels.
@@ -92,7 +92,7 @@ pub struct Message {
 
 impl Message {
     /// Leaves out the address, and the error that may repeat it, where strangers can read.
-    pub(crate) fn for_reader(mut self, config: &Config, can_write: bool) -> Self {
+    pub(crate) fn for_reader(mut self, config: &Configuration, can_write: bool) -> Self {
         let public = config
             .projects
             .get(&self.project)

@@ -89,7 +89,7 @@ impl Store {
             .collect())
     }
 
-    /// Each machine's earliest analysed run that is owed a report.
+    /// Each machine's earliest analysed run that awaits a report.
     pub(crate) async fn next_reports(&self) -> Result<Vec<RunKey>, StoreError> {
         let query = sql("SELECT machine_id, at, uid, id FROM runs WHERE report_due AND analysed");
         let mut due: Vec<(MachineId, i64, String, RunKey)> =
@@ -100,7 +100,7 @@ impl Store {
         Ok(due.into_iter().map(|run| run.3).collect())
     }
 
-    /// The runs of a machine that are owed a report.
+    /// The runs of a machine that await a report.
     pub(crate) async fn unreported(&self, machine: MachineId) -> Result<Vec<RunKey>, StoreError> {
         let query = sql("SELECT id FROM runs WHERE machine_id = ? AND report_due").bind(machine);
         Ok(query.column(&mut self.db.conn().await?).await?)

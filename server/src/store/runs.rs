@@ -10,8 +10,8 @@ use utoipa::ToSchema;
 
 use super::error::{check_name, check_note};
 use super::ingest::read_document;
+use super::work::{Depth, schedule};
 use super::{MachineId, Page, Paged, Store, StoreError, compute, time};
-use crate::analysis::{Depth, owe};
 use crate::db::{Query, sql};
 
 /// A stored run without its results.
@@ -263,7 +263,7 @@ impl Store {
             .bind(reason)
             .bind(key);
         let (machine,) = update.optional(&mut tx).await?.ok_or_else(|| no_run(key))?;
-        owe(&mut tx, machine, Depth::Replay).await?;
+        schedule(&mut tx, machine, Depth::Replay).await?;
         Ok(tx.commit().await?)
     }
 

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use crevasse_model::Policy;
 use serde::{Deserialize, Serialize};
 
+use super::work::{Depth, schedule_everywhere};
 use super::{Store, StoreError};
-use crate::analysis::{Depth, owe_everywhere};
 use crate::db::{Conn, sql};
 
 #[derive(Default, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ impl Store {
 
     /// Puts this configuration's detection settings and main branches in force on the database.
     ///
-    /// Says whether they differ from those before; if so, every history is owed a new analysis.
+    /// Says whether they differ from those before; if so, every history awaits a new analysis.
     pub async fn adopt_settings(&self) -> Result<bool, StoreError> {
         let projects = self.config.projects.iter();
         let wanted = Settings {
@@ -65,7 +65,7 @@ impl Store {
         .run(&mut tx)
         .await?;
         let same_runs = stored.main_branches == wanted.main_branches;
-        owe_everywhere(
+        schedule_everywhere(
             &mut tx,
             None,
             if same_runs {

@@ -298,7 +298,10 @@ pub(super) fn matching_metrics<'a>(
 ) -> Result<Vec<&'a str>, StudyError> {
     let all = metrics(cases);
     let mut found = Vec::new();
-    for pattern in patterns.iter().map(|pattern| pattern.trim_end_matches(':')) {
+    for pattern in patterns
+        .iter()
+        .map(|pattern| crevasse_model::metric_name(pattern))
+    {
         let glob = crevasse_model::Glob::new(pattern);
         let before = found.len();
         match all.iter().find(|name| **name == pattern) {

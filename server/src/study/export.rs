@@ -5,7 +5,7 @@ use crevasse_model::Interval;
 use crevasse_model::study::{Contrasts, Findings, Proportions, Sample, Scaling, Source, Study};
 
 use super::StudyError;
-use crate::commands::Failure;
+use crate::failure::Failure;
 use crate::output::{Cell, Format, Table};
 
 /// Of a picture, in pixels.

@@ -22,7 +22,7 @@ use crevasse_model::{Policy, Run, display, unit};
 pub(crate) use error::StudyError;
 pub(crate) use export::{File, readable_table};
 
-use crate::config::{Config, NamedStudy};
+use crate::config::{Configuration, NamedStudy};
 use crate::store::{MachineId, Project, Store, StoreError};
 use case::Case;
 use names::Selector;
@@ -42,7 +42,7 @@ pub(crate) struct Data {
 }
 
 impl Data {
-    pub fn new(mut runs: Vec<Run>, config: &Config, project: Option<&str>) -> Self {
+    pub fn new(mut runs: Vec<Run>, config: &Configuration, project: Option<&str>) -> Self {
         runs.sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));
         let mut named = config.studies.clone();
         named.retain(|study| study.project.is_none() || study.project.as_deref() == project);
@@ -66,7 +66,7 @@ impl Data {
             .await?;
         Ok(Self {
             policy: store.policy().await?,
-            ..Self::new(runs, store.config(), Some(&project.name))
+            ..Self::new(runs, store.configuration(), Some(&project.name))
         })
     }
 

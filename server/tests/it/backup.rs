@@ -59,7 +59,7 @@ async fn moves_everything(from: &TestDb, to: &TestDb) {
             String::from_utf8_lossy(&output.stderr)
         );
     }
-    let new = crevasse::store::Store::open(&to.location(), Default::default())
+    let new = crevasse::store::Store::connect(&to.location(), Default::default())
         .await
         .unwrap();
     assert_eq!(all_incidents(&new).await, all_incidents(&old).await);

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
-use crevasse::config::Config;
+use crevasse::config::Configuration;
 use crevasse_model::Method;
 
 use crate::support::TestDb;
 
 fn refusal(text: &str) -> String {
-    Config::parse(text, Path::new("crevasse.toml"))
+    Configuration::parse(text, Path::new("crevasse.toml"))
         .err()
         .expect("a refusal")
         .to_string()
@@ -59,7 +59,7 @@ fn a_file_saved_on_windows_reads_the_same() {
         let path = folder.path().join("crevasse.toml");
         std::fs::write(&path, bytes).unwrap();
         assert_eq!(
-            Config::read(&path).unwrap().detection.method,
+            Configuration::read(&path).unwrap().detection.method,
             Method::Robust
         );
     }
@@ -97,7 +97,7 @@ fn the_manuals_example_is_valid() {
         .next()
         .unwrap();
     assert_eq!(
-        Config::parse(example, Path::new("x"))
+        Configuration::parse(example, Path::new("x"))
             .unwrap()
             .comparisons
             .len(),

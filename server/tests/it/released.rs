@@ -62,7 +62,7 @@ fn released_migrations_are_unchanged() {
 async fn a_backup_restores(db: TestDb) {
     succeed(&db, "restore", &fixture("database.backup"));
     assert_holds_the_runs(&db);
-    let store = Store::open(&db.location(), Default::default())
+    let store = Store::connect(&db.location(), Default::default())
         .await
         .unwrap();
     store.rebuild(None).await.unwrap();

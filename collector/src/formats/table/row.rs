@@ -176,7 +176,7 @@ impl<'a> Row<'a> {
                 .unwrap_or_default();
             Ok::<_, Problem>(warnings.finite(Some(value), what).map(|value| Measurement {
                 direction,
-                ..Measurement::new(metric.trim_end_matches(':'), unit, value)
+                ..Measurement::new(crevasse_model::metric_name(metric), unit, value)
             }))
         };
         let mut add = |measurement| {

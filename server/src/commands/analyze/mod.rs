@@ -12,7 +12,7 @@ use crevasse_model::{Analysis, Glob, Run, Series, analyze_all, display, series};
 
 use super::detection::DetectionOptions;
 use super::{Exit, Outcome};
-use crate::config::Config;
+use crate::config::Configuration;
 use crate::files;
 use crate::output::{self, Format};
 use notable::Notable;
@@ -129,7 +129,7 @@ fn analyse(
     name: Option<String>,
     runs: Vec<Run>,
     args: &Args,
-    config: &Config,
+    config: &Configuration,
     exit: &mut Exit,
 ) -> Project {
     let histories = series::histories(&runs, args.detection.main_branch(config, name.as_deref()));
@@ -138,14 +138,12 @@ fn analyse(
         output::error(refusal);
         *exit = Exit::Trouble;
     }
-    let glob =
-        |text: &Option<String>| Glob::new(text.as_deref().unwrap_or("*").trim_end_matches(':'));
+    let glob = |text: &Option<String>| Glob::new(text.as_deref().unwrap_or("*"));
     let test = glob(&args.test);
     let metric = glob(&args.metric);
-    let (mut series, others): (Vec<_>, Vec<_>) = histories
-        .series
-        .into_iter()
-        .partition(|series| test.matches(&series.info.test) && metric.matches(&series.info.metric));
+    let (mut series, others): (Vec<_>, Vec<_>) = histories.series.into_iter().partition(|series| {
+        test.matches(&series.info.test) && metric.matches_metric(&series.info.metric)
+    });
     let analyses = analyze_all(&series, &config.detection);
     series.extend(others);
     Project {

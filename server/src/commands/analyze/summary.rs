@@ -260,9 +260,13 @@ impl<W: Write> Page<'_, W> {
 
 /// `Albany 83487f5..7bd7a4b`, for a source that moved.
 fn describe(range: &context::RevisionRange) -> Option<String> {
-    let short = |commit: &str| commit.chars().take(12).collect::<String>();
     let (before, after) = range.before.as_deref().zip(range.after.as_deref())?;
-    range
-        .changed()
-        .then(|| format!("{} {}..{}", range.name, short(before), short(after)))
+    range.changed().then(|| {
+        format!(
+            "{} {}..{}",
+            range.name,
+            display::commit(before),
+            display::commit(after)
+        )
+    })
 }

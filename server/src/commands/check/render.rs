@@ -104,7 +104,7 @@ fn for_people(
     let revisions = run
         .revisions
         .iter()
-        .map(|(name, revision)| format!("{name} {:.12}", revision.commit));
+        .map(|(name, revision)| format!("{name} {}", display::commit(&revision.commit)));
     let what: Vec<String> = run
         .branch
         .iter()

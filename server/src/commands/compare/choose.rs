@@ -14,7 +14,7 @@ pub(super) fn choose<'a>(
     all: &'a [Series],
     args: &Args,
 ) -> Result<(&'a Series, &'a Series), String> {
-    let metric = args.metric.trim_end_matches(':');
+    let metric = crevasse_model::metric_name(&args.metric);
     let baselines = candidates(
         all,
         &args.baseline,

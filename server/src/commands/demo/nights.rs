@@ -10,7 +10,7 @@ use tokio::process::Command;
 use tokio_util::sync::CancellationToken;
 
 use super::place::Place;
-use crate::commands::Failure;
+use crate::failure::Failure;
 
 const INTERRUPTED: &str = "the demo was interrupted";
 

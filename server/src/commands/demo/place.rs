@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::commands::Failure;
-use crate::config::Config;
+use crate::config::Configuration;
+use crate::failure::Failure;
 use crate::store::Store;
 use crate::{Location, output};
 
@@ -30,12 +30,12 @@ impl Place {
         };
         let lock = furnish(&folder)
             .map_err(|error| format!("cannot use {}: {error}", folder.display()))?;
-        let config = Config::read(&folder.join("crevasse.toml"))?;
+        let config = Configuration::read(&folder.join("crevasse.toml"))?;
 
         let mut location = Location::Sqlite(folder.join(DATABASE));
         if let Some(named) = database.filter(|named| !named.is_empty()) {
             let named = Location::parse(named)?;
-            let store = Store::open(&named, Config::default()).await?;
+            let store = Store::connect(&named, Configuration::default()).await?;
             let projects = store.projects().await?;
             store.close().await;
             // The demo's server would put its own settings in force there, and send no mail.
@@ -47,7 +47,7 @@ impl Place {
                 None => location = named,
             }
         }
-        let store = Store::open(&location, config).await?;
+        let store = Store::connect(&location, config).await?;
         store.adopt_settings().await?;
         let project = match store.projects().await?.len() {
             0 => PROJECT.to_owned(),

@@ -8,7 +8,7 @@ use crevasse_model::{Kind, paired};
 
 use super::nights::Nights;
 use super::place::Place;
-use crate::commands::Failure;
+use crate::failure::Failure;
 use crate::store::{IncidentFilter, Page};
 
 /// The summary, with links if the dashboard stays up.

@@ -6,9 +6,9 @@ use crevasse_model::Kind;
 use crevasse_model::display::{change, percent_interval, plural, value};
 
 use super::{AuthorOption, Done, Listing, instant, print_list, say};
-use crate::http::api::{Incident, IncidentDetail};
 use crate::output::{self, Cell, Format};
 use crate::store::{IncidentFilter, Status, Store, Triage};
+use crate::web::api::{Incident, IncidentDetail};
 
 #[derive(clap::Args)]
 pub(in crate::commands) struct ListArgs {

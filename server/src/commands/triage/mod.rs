@@ -55,7 +55,7 @@ pub(super) struct WithStore<A: clap::Args> {
 }
 
 impl<A: clap::Args> WithStore<A> {
-    /// No server need be running, so what is owed is analysed here: before the command, for it to
+    /// No server need be running, so what is pending is analysed here: before the command, for it to
     /// see, and after, for it to take effect.
     async fn run(self, command: impl AsyncFnOnce(&Store, A) -> Done) -> Outcome {
         let store = self.store.open().await?;

@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
-use crevasse::config::Config;
+use crevasse::config::Configuration;
 
 use crate::support::TestDb;
 
@@ -55,7 +55,7 @@ fn a_faulty_set_up_is_refused_with_its_key() {
         ),
         ("[[expect]]\nevery = 'nightly'".to_owned(), "\"1day\""),
     ] {
-        let error = Config::parse(&config, Path::new("crevasse.toml"))
+        let error = Configuration::parse(&config, Path::new("crevasse.toml"))
             .err()
             .unwrap()
             .to_string();

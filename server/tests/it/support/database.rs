@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crevasse::Location;
-use crevasse::config::Config;
+use crevasse::config::Configuration;
 use crevasse::store::Store;
 use sqlx::{Connection, Executor, PgConnection, SqliteConnection};
 use tempfile::TempDir;
@@ -48,8 +48,8 @@ impl TestDb {
 
     /// The store with this text as its configuration, which comes into force.
     pub async fn store_with(&self, config: &str) -> Store {
-        let config = Config::parse(config, Path::new("crevasse.toml")).unwrap();
-        let store = Store::open(&self.location(), config).await.unwrap();
+        let config = Configuration::parse(config, Path::new("crevasse.toml")).unwrap();
+        let store = Store::connect(&self.location(), config).await.unwrap();
         store.adopt_settings().await.unwrap();
         store
     }

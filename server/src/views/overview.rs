@@ -1,0 +1,211 @@
+//! A project's front page.
+
+use std::collections::HashSet;
+
+use chrono::{NaiveDate, TimeDelta};
+use crevasse_dashboard::pages::{ChangeRow, IncidentRow, Listing, MachineStatus, Overview};
+use crevasse_model::Kind;
+
+use super::{Loader, Paging, expected, runs};
+use crate::store::{
+    ChangeFilter, ChangeOrder, IncidentOrder, IncidentSearch, IncidentView, Machine, MachineId,
+    Night, Page, StoreError,
+};
+
+/// The most rows of the main list, and of each lesser one.
+const MAIN_ROWS: u32 = 8;
+const LESSER_ROWS: u32 = 4;
+/// Where some rows will be dropped, this many are read so that enough are left.
+const ROWS_TO_SIFT: u32 = 50;
+const GRID_MACHINES: usize = 4;
+const GRID_DAYS: usize = 30;
+const GRID_TESTS: u32 = 14;
+const NAMED_FAILURES: usize = 3;
+
+impl Loader {
+    /// The overview of the named machine, or of all if the name is empty.
+    pub async fn overview(&self, machine: &str) -> Result<Overview, StoreError> {
+        let ids = self.machine_ids(machine);
+        if ids.is_empty() && !machine.is_empty() {
+            return Err(StoreError::NotFound(format!("machine `{machine}`")));
+        }
+        let mut timelines = Vec::new();
+        for machine in self
+            .machines
+            .iter()
+            .filter(|machine| ids.contains(&machine.id))
+        {
+            let nights = self.nights(machine, None, GRID_DAYS).await?;
+            if let Some(newest) = nights.first().map(Night::time) {
+                timelines.push((newest, machine, nights));
+            }
+        }
+        timelines.sort_by_key(|(newest, ..)| std::cmp::Reverse(*newest));
+        let newest = timelines
+            .first()
+            .map_or(self.now, |(newest, ..)| self.now.min(*newest));
+        let since = (newest - TimeDelta::days(Overview::RECENT_DAYS)).date_naive();
+
+        let mut grids = Vec::new();
+        for (_, machine, nights) in timelines.iter().take(GRID_MACHINES) {
+            if nights.first().is_some_and(|night| night.date() >= since) {
+                grids.push(
+                    self.grid(machine, nights, GRID_DAYS, Paging::first(GRID_TESTS))
+                        .await?,
+                );
+            }
+        }
+        let timelines: Vec<_> = timelines
+            .iter()
+            .map(|(_, machine, nights)| (*machine, &nights[..]))
+            .collect();
+        let [recent, older, settled] = self.incident_lists(&ids, since).await?;
+        Ok(Overview {
+            shell: self.shell.clone(),
+            now: self.now,
+            machine: machine.to_owned(),
+            machine_names: self.machine_names(),
+            machines: self.statuses(&timelines).await?,
+            recent,
+            older,
+            suspected: self.suspected(&ids, since).await?,
+            settled,
+            comparisons: self.tracked(&ids, LESSER_ROWS as usize).await?,
+            grids,
+        })
+    }
+
+    async fn statuses(
+        &self,
+        timelines: &[(&Machine, &[Night])],
+    ) -> Result<Vec<MachineStatus>, StoreError> {
+        let newest: Vec<_> = timelines
+            .iter()
+            .filter_map(|(_, nights)| Some(nights.first()?.key))
+            .collect();
+        let mut records = self.store.runs_by_key(&newest).await?;
+        let analysing = self.store.awaiting_analysis().await?;
+        let mut statuses = Vec::new();
+        for (machine, nights) in timelines {
+            let Some(record) = nights.first().and_then(|night| records.remove(&night.key)) else {
+                continue;
+            };
+            // The newest run of each suite that ran on the newest day.
+            let mut suites: Vec<&Night> = nights
+                .iter()
+                .take_while(|night| night.date() == record.time.date_naive())
+                .collect();
+            suites.sort_by_key(|night| &night.suite);
+            suites.dedup_by_key(|night| &night.suite);
+            let allowance = expected::allowance(&self.store, &record).await?;
+            let silence = (self.now - record.time).to_std().unwrap_or_default();
+            let mut latest = runs::summary(record);
+            latest.passed = suites.iter().map(|night| night.passed as usize).sum();
+            latest.failed = suites.iter().map(|night| night.failed as usize).sum();
+            let failures = self.store.failed_tests(&suites).await?.into_keys();
+            statuses.push(MachineStatus {
+                id: machine.id,
+                overdue: allowance.map(|(allowed, _)| silence > allowed),
+                analysing: analysing.contains(&machine.id),
+                latest,
+                failures: failures.take(NAMED_FAILURES).collect(),
+            });
+        }
+        Ok(statuses)
+    }
+
+    /// The recent open regressions, the older ones, and the recent incidents that need nobody.
+    async fn incident_lists(
+        &self,
+        machines: &[MachineId],
+        since: NaiveDate,
+    ) -> Result<[Listing<IncidentRow>; 3], StoreError> {
+        let mutes = self.active_mutes().await?;
+        let open = IncidentSearch {
+            view: IncidentView::Open,
+            words: "",
+            since: Some(since),
+            before: None,
+            order: IncidentOrder::Importance,
+        };
+        let older = IncidentSearch {
+            since: None,
+            before: Some(since),
+            ..open
+        };
+        let settled = IncidentSearch {
+            view: IncidentView::Settled,
+            ..open
+        };
+        let mut lists = [MAIN_ROWS, LESSER_ROWS, LESSER_ROWS]
+            .map(|size| Paging::first(size).listing(Vec::new(), 0));
+        for (list, search) in lists.iter_mut().zip([open, older, settled]) {
+            let wanted = if mutes.is_empty() {
+                list.size as u32
+            } else {
+                ROWS_TO_SIFT
+            };
+            let found = self
+                .store
+                .search_incidents(machines, search, Page::first(wanted))
+                .await?;
+            let mut rows = self.incident_rows(&found.ids, &mutes).await?;
+            rows.retain(|row| !row.muted);
+            list.total = found.total - (found.ids.len() - rows.len());
+            rows.truncate(list.size);
+            list.items = rows;
+        }
+        self.add_trends(
+            lists
+                .iter_mut()
+                .flat_map(|list| &mut list.items)
+                .map(|row| &mut row.origin)
+                .collect(),
+        )
+        .await?;
+        Ok(lists)
+    }
+
+    async fn suspected(
+        &self,
+        machines: &[MachineId],
+        since: NaiveDate,
+    ) -> Result<Listing<ChangeRow>, StoreError> {
+        let paging = Paging::first(LESSER_ROWS);
+        let total = self.store.count_suspected(machines, since).await?;
+        if total == 0 {
+            return Ok(paging.listing(Vec::new(), 0));
+        }
+        let filter = ChangeFilter {
+            suspected: true,
+            kind: Some(Kind::Regression),
+            notable_only: true,
+            since: Some(since),
+            order: ChangeOrder::Largest,
+            ..ChangeFilter::default()
+        };
+        let mutes = self.active_mutes().await?;
+        let records = self
+            .store
+            .changes(machines, &filter, Page::first(ROWS_TO_SIFT))
+            .await?
+            .items;
+        let read = records.len();
+        let mut rows: Vec<_> = records
+            .into_iter()
+            .map(super::incidents::change_row)
+            .collect();
+        rows.retain(|row| {
+            !mutes
+                .iter()
+                .any(|mute| mute.covers(&row.series, self.today()))
+        });
+        let total = total.saturating_sub(read - rows.len());
+        // A timer drags its parents along, so one row speaks for a test.
+        let mut tests = HashSet::new();
+        rows.retain(|row| tests.insert((row.series.machine.clone(), row.series.test.clone())));
+        rows.truncate(LESSER_ROWS as usize);
+        self.add_trends(rows.iter_mut().collect()).await?;
+        Ok(paging.listing(rows, total))
+    }
+}

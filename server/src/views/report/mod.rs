@@ -1,0 +1,158 @@
+//! Gathering the report of one run, and deciding what in it is news.
+
+mod comparisons;
+mod incidents;
+mod outcomes;
+
+use std::collections::HashMap;
+
+use chrono::NaiveDate;
+use crevasse_dashboard::email::{Report, ReportedRun, Tone};
+use crevasse_model::RunKey;
+
+use crate::store::{Machine, Mute, RunRecord, Settled, Store, StoreError};
+
+/// The most incidents, changes or comparisons in each list of a report.
+const MOST_LISTED: usize = 10;
+/// How many points a plot usually has.
+const PLOT_POINTS: usize = 45;
+
+/// A report that is not yet filed.
+pub(crate) struct Draft {
+    pub report: Report,
+    /// The reasons to write to somebody, each with the test that it concerns if only one does.
+    pub news: Vec<(Tone, Option<String>)>,
+    pub settled: Settled,
+}
+
+impl Draft {
+    pub fn new(report: Report) -> Self {
+        Self {
+            report,
+            news: Vec::new(),
+            settled: Settled::default(),
+        }
+    }
+
+    /// An empty report on the machine and suite of this run.
+    pub fn heading(run: &RunRecord) -> Report {
+        Report {
+            version: Report::VERSION,
+            project: run.project.clone(),
+            machine: run.machine.clone(),
+            suite: run.suite.clone(),
+            date: run.time.date_naive(),
+            ..Report::default()
+        }
+    }
+
+    pub fn finish(mut self) -> Self {
+        let tones = self.news.iter().map(|(tone, _)| *tone);
+        self.report.tone = tones.max().unwrap_or_default();
+        self.report.verdict = self.report.judge();
+        self
+    }
+}
+
+/// The making of one run's report. Each file adds the methods for one part.
+struct Composer<'a> {
+    store: &'a Store,
+    machine: &'a Machine,
+    run: &'a RunRecord,
+    /// Empty for an imported run: nobody is told of it, so there is nothing to keep quiet.
+    mutes: Vec<Mute>,
+    /// For each test, how many of its series are suspected of a regression.
+    warned: HashMap<String, usize>,
+    /// For each test, how many of its series are in a regression that this report announces.
+    regressed: HashMap<String, usize>,
+    draft: Draft,
+}
+
+/// The report of a run: as it was told, or for an imported run as it would have been.
+pub async fn load(store: &Store, run: RunKey) -> Result<Report, StoreError> {
+    if let Some(report) = store.stored_report(run).await? {
+        return Ok(report);
+    }
+    let run = store.run(run).await?;
+    if !run.main {
+        let what = format!("report of run {}, which is off the main branch", run.key);
+        return Err(StoreError::NotFound(what));
+    }
+    let machine = store.machine(run.machine_id).await?;
+    Ok(compose(store, &machine, &run).await?.report)
+}
+
+/// Gathers the report of a run.
+pub(crate) async fn compose(
+    store: &Store,
+    machine: &Machine,
+    run: &RunRecord,
+) -> Result<Draft, StoreError> {
+    let policy = store.policy().await?;
+    let mutes = match run.live {
+        true => store.mutes(&store.project(&machine.project).await?).await?,
+        false => Vec::new(),
+    };
+    let mut composer = Composer {
+        store,
+        machine,
+        run,
+        mutes,
+        warned: HashMap::new(),
+        regressed: HashMap::new(),
+        draft: Draft::new(Report {
+            run: Some(ReportedRun {
+                key: run.key,
+                id: run.id.clone(),
+                time: run.time,
+                revisions: run.revisions.clone(),
+                disturbed: run.disturbed,
+            }),
+            confidence: policy.confidence,
+            ..Draft::heading(run)
+        }),
+    };
+    composer.circumstances();
+    composer.incidents().await?;
+    composer.suspected().await?;
+    composer.still_open().await?;
+    composer.comparisons(&policy).await?;
+    composer.outcomes().await?;
+    Ok(composer.draft.finish())
+}
+
+/// Whether a mute covers a whole test or, for an empty name, the whole machine.
+pub(crate) fn is_muted(mutes: &[Mute], machine: &str, test: &str, day: NaiveDate) -> bool {
+    // No name is empty, so only `*` matches the empty text.
+    mutes
+        .iter()
+        .any(|mute| mute.covers_names(machine, test, "", day))
+}
+
+impl Composer<'_> {
+    fn day(&self) -> NaiveDate {
+        self.run.time.date_naive()
+    }
+
+    fn note(&mut self, note: impl Into<String>) {
+        self.draft.report.notes.push(note.into());
+    }
+
+    fn circumstances(&mut self) {
+        if !self.run.live {
+            self.note("This run was imported, so nobody was told of it.");
+        }
+        if !self.run.analysed {
+            self.note("This run is still being analysed, so changes may be missing.");
+        }
+        if self.run.excluded.is_some() {
+            self.note("This run is excluded from the histories.");
+        }
+        if self.run.disturbed {
+            self.note(
+                "A disturbed night: many timers left their levels at once. That is a busy machine \
+                 or the first night of a wide regression; the next runs will tell.",
+            );
+        }
+    }
+}

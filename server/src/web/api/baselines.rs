@@ -1,0 +1,33 @@
+//! What `crevasse check` judges a branch against.
+
+use axum::extract::State;
+use crevasse_model::check::Baseline;
+use utoipa_axum::routes;
+
+use super::Routes;
+use super::extract::{Path, Query};
+use super::lists::{List, Listed, Paging};
+use crate::store::Role;
+use crate::web::http::{App, Viewer};
+
+pub(super) fn routes() -> Routes {
+    Routes::new().routes(routes!(list_baselines))
+}
+
+/// List where each series of a machine stands on the main branch.
+///
+/// Series with no point in the machine's last 200 runs are left out, so a page can be short.
+#[utoipa::path(get, path = "/api/v1/machines/{id}/baselines", tag = "series", params(("id" = i64, Path), Paging),
+    responses((status = OK, description = "A page", body = List<Baseline>)))]
+async fn list_baselines(
+    State(app): State<App>,
+    viewer: Viewer,
+    Path(id): Path<i64>,
+    Query(paging): Query<Paging>,
+) -> Listed<Baseline> {
+    let machine = app.store.machine(id).await?;
+    viewer.require(Role::Read, &machine.project)?;
+    Ok(List::of(
+        app.store.baselines(&machine, paging.page()).await?,
+    ))
+}

@@ -1,0 +1,221 @@
+//! Incidents and their triage. The command line prints the same JSON.
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use chrono::NaiveDate;
+use crevasse_model::Kind;
+use crevasse_model::context::{Difference, RevisionRange};
+use crevasse_model::incident::elsewhere::Elsewhere;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::Routes;
+use super::changes::Order;
+use super::extract::{Json, Path, Query};
+use super::lists::{Days, List, Listed, Paging, Scope};
+use crate::store::{
+    IncidentFilter, IncidentOrder, IncidentRecord, Role, Status, Store, StoreError, Triage,
+    TriageEntry,
+};
+use crate::web::http::{App, Error, Viewer};
+
+pub(super) fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(list_incidents))
+        .routes(routes!(get_incident))
+        .routes(routes!(triage_incident))
+}
+
+/// The changes on one machine at about the same time and in the same direction.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Incident {
+    /// Its id, which it keeps when the history is analysed anew.
+    pub id: i64,
+    pub project: String,
+    pub machine: String,
+    pub kind: Kind,
+    /// The day of the first run that shows it.
+    pub date: NaiveDate,
+    /// The day on which its first change was confirmed.
+    pub confirmed: NaiveDate,
+    /// The day on which it was confirmed to be undone, if it was.
+    pub recovered: Option<NaiveDate>,
+    /// The key of the last run before it.
+    pub previous_run: i64,
+    /// The key of the first run that shows it.
+    pub run: i64,
+    /// Whether it is large enough for an alert.
+    pub notable: bool,
+    /// Whether the analysis no longer finds it, so that it is kept only because people know of it.
+    pub withdrawn: bool,
+    pub status: Status,
+    /// How many series changed.
+    pub changes: i64,
+    /// How many tests those belong to.
+    pub tests: i64,
+    /// Larger matters more.
+    pub importance: f64,
+    pub origin: Origin,
+}
+
+/// The deepest timer that explains most of an incident, as it looked when it was confirmed.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Origin {
+    /// The id of its series.
+    pub series: i64,
+    pub test: String,
+    pub metric: String,
+    pub unit: String,
+    /// The old level.
+    pub before: f64,
+    /// The new level.
+    pub after: f64,
+    /// After over before; null for a move to or from zero.
+    pub ratio: Option<f64>,
+    /// The confidence interval of the ratio, low then high; null where undefined.
+    pub ci: Option<[f64; 2]>,
+    /// The share of its test's added or saved time that it explains, where it is a time.
+    pub explains: Option<f64>,
+}
+
+impl From<IncidentRecord> for Incident {
+    fn from(record: IncidentRecord) -> Self {
+        let series = record.origin_series;
+        let finding = record.origin.finding;
+        Self {
+            id: record.id,
+            project: record.project,
+            machine: record.machine,
+            kind: record.kind,
+            date: record.run.date(),
+            confirmed: record.confirmed.date(),
+            recovered: record.recovered.map(|run| run.date()),
+            previous_run: record.previous,
+            run: record.run.key,
+            notable: record.alerted.is_some(),
+            withdrawn: record.withdrawn,
+            status: record.status,
+            changes: record.changes,
+            tests: record.tests,
+            importance: record.importance,
+            origin: Origin {
+                series: series.id,
+                test: series.test,
+                metric: series.metric,
+                unit: series.unit,
+                before: finding.before,
+                after: finding.after,
+                ratio: finding.ratio,
+                ci: finding.ci,
+                explains: record.origin.explains,
+            },
+        }
+    }
+}
+
+/// An incident with its suspects and what people made of it.
+#[derive(Serialize, ToSchema)]
+pub(crate) struct IncidentDetail {
+    #[serde(flatten)]
+    pub incident: Incident,
+    /// The range of every source between `previous_run` and `run`, moved or not.
+    pub revisions: Vec<RevisionRange>,
+    /// The environment facts that differ between those runs.
+    pub environment: Vec<Difference>,
+    pub elsewhere: Elsewhere,
+    /// Every judgement, oldest first.
+    pub triage: Vec<TriageEntry>,
+}
+
+impl IncidentDetail {
+    pub async fn load(store: &Store, record: IncidentRecord) -> Result<Self, StoreError> {
+        let context = store.incident_context(&record).await?;
+        Ok(Self {
+            revisions: context.revisions,
+            environment: context.environment,
+            elsewhere: context.elsewhere,
+            triage: store.triage_log(record.id).await?,
+            incident: record.into(),
+        })
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Filter {
+    /// Only regressions, or only improvements.
+    kind: Option<Kind>,
+    /// Only this status.
+    status: Option<Status>,
+    /// Only those large enough for an alert, or only the smaller ones.
+    notable: Option<bool>,
+    /// Only those that recovered, or only those that did not.
+    recovered: Option<bool>,
+    /// Withdrawn ones too.
+    #[serde(default)]
+    withdrawn: bool,
+    /// What comes first.
+    #[serde(default)]
+    order: Order,
+}
+
+/// List incidents.
+#[utoipa::path(get, path = "/api/v1/incidents", tag = "incidents", params(Scope, Filter, Days, Paging),
+    responses((status = OK, description = "A page", body = List<Incident>)))]
+async fn list_incidents(
+    State(app): State<App>,
+    viewer: Viewer,
+    Query(scope): Query<Scope>,
+    Query(filter): Query<Filter>,
+    Query(Days { since, until }): Query<Days>,
+    Query(paging): Query<Paging>,
+) -> Listed<Incident> {
+    let machines = scope.machines(&app, &viewer).await?;
+    let filter = IncidentFilter {
+        kind: filter.kind,
+        status: filter.status,
+        alerted: filter.notable,
+        recovered: filter.recovered,
+        with_withdrawn: filter.withdrawn,
+        since,
+        until,
+        order: match filter.order {
+            Order::Newest => IncidentOrder::Newest,
+            Order::Largest => IncidentOrder::Importance,
+        },
+        ..IncidentFilter::default()
+    };
+    Ok(List::of(
+        app.store
+            .incidents(&machines, &filter, paging.page())
+            .await?,
+    ))
+}
+
+/// Get an incident with its suspects. `/api/v1/changes?incident=ID` lists its changes.
+#[utoipa::path(get, path = "/api/v1/incidents/{id}", tag = "incidents", params(("id" = i64, Path)),
+    responses((status = OK, description = "The incident", body = IncidentDetail)))]
+async fn get_incident(
+    State(app): State<App>,
+    viewer: Viewer,
+    Path(id): Path<i64>,
+) -> Result<Json<IncidentDetail>, Error> {
+    let record = app.store.incident(id).await?;
+    viewer.require(Role::Read, &record.project)?;
+    Ok(Json(IncidentDetail::load(&app.store, record).await?))
+}
+
+/// Set an incident's status, or add a note or a link, in the name of the token.
+#[utoipa::path(post, path = "/api/v1/incidents/{id}/triage", tag = "triage", params(("id" = i64, Path)),
+    request_body = Triage, responses((status = CREATED, description = "Recorded", body = TriageEntry)))]
+async fn triage_incident(
+    State(app): State<App>,
+    viewer: Viewer,
+    Path(id): Path<i64>,
+    Json(triage): Json<Triage>,
+) -> Result<(StatusCode, Json<TriageEntry>), Error> {
+    let author = viewer.author(Role::Write, &app.store.incident(id).await?.project)?;
+    let entry = app.store.triage(id, &triage, author).await?;
+    Ok((StatusCode::CREATED, Json(entry)))
+}

@@ -1,0 +1,208 @@
+//! The handlers that show a project's pages.
+
+use axum::extract::{Path, Query};
+use axum::http::header;
+use axum::response::{Html, IntoResponse, Redirect, Response};
+use chrono::NaiveDate;
+use crevasse_dashboard::Asset;
+use crevasse_dashboard::pages::{Filter, SeriesView};
+use crevasse_dashboard::plot::Span;
+use serde::Deserialize;
+
+use super::visit::{Visit, html};
+use crate::store::compute;
+use crate::views::downloads::Download;
+use crate::web::http::Error;
+
+type Shown = Result<Html<String>, Error>;
+/// The path of a numbered thing: its project, which [`Visit`] checks, and its number.
+pub(super) type Numbered = Path<(String, i64)>;
+
+/// The parameters that pages take beside a [`Filter`]. A form sends an empty field for none.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub(super) struct Parameters {
+    page: String,
+    from: String,
+    to: String,
+    scale: String,
+    overlay: String,
+    against: String,
+    baseline: String,
+    contender: String,
+    metric: String,
+}
+
+fn optional<T: std::str::FromStr>(
+    field: &str,
+    text: &str,
+    expected: &str,
+) -> Result<Option<T>, Error> {
+    let parsed = Some(text.trim())
+        .filter(|text| !text.is_empty())
+        .map(str::parse)
+        .transpose();
+    parsed.map_err(|_| Error::invalid(field, format!("`{text}` is not {expected}")))
+}
+
+pub(super) fn date(field: &str, text: &str) -> Result<Option<NaiveDate>, Error> {
+    optional(field, text, "a date like 2024-03-31")
+}
+
+impl Parameters {
+    pub(super) fn page(&self) -> Result<u32, Error> {
+        Ok(optional("page", &self.page, "a page number")?
+            .unwrap_or(1)
+            .max(1))
+    }
+
+    fn view(&self) -> Result<SeriesView, Error> {
+        Ok(SeriesView {
+            span: Span {
+                from: date("from", &self.from)?,
+                to: date("to", &self.to)?,
+            },
+            log: self.scale == "log",
+            overlay: self.overlay == "machines",
+        })
+    }
+}
+
+pub(super) async fn asset(Path(name): Path<String>) -> Result<Response, Error> {
+    let asset = Asset::ALL.into_iter().find(|asset| asset.name == name);
+    let asset = asset.ok_or_else(|| Error::not_found("there is no such file"))?;
+    // Pages ask for an asset with its version, so what is kept is never stale.
+    let headers = [
+        (header::CONTENT_TYPE, asset.content_type),
+        (header::CACHE_CONTROL, "max-age=31536000, immutable"),
+    ];
+    Ok((headers, asset.body).into_response())
+}
+
+pub(super) async fn overview(visit: Visit, Query(filter): Query<Filter>) -> Shown {
+    html(&visit.overview(&filter.machine).await?)
+}
+
+pub(super) async fn machine(
+    visit: Visit,
+    Path((_, id)): Numbered,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(
+        &visit
+            .machine(id, date("to", &asked.to)?, asked.page()?)
+            .await?,
+    )
+}
+
+pub(super) async fn incidents(
+    visit: Visit,
+    Query(filter): Query<Filter>,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(&visit.incidents(filter, asked.page()?).await?)
+}
+
+pub(super) async fn incident(
+    visit: Visit,
+    Path((_, id)): Numbered,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(&visit.incident(id, asked.page()?).await?)
+}
+
+pub(super) async fn series_list(
+    visit: Visit,
+    Query(filter): Query<Filter>,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(&visit.series_list(filter, asked.page()?).await?)
+}
+
+pub(super) async fn series(
+    visit: Visit,
+    Path((_, id)): Numbered,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(&visit.series(id, asked.view()?).await?)
+}
+
+pub(super) async fn series_file(
+    visit: Visit,
+    Path((_, id, file)): Path<(String, i64, String)>,
+    Query(asked): Query<Parameters>,
+) -> Result<Response, Error> {
+    let download = Download::ALL
+        .into_iter()
+        .find(|kind| file.strip_prefix("history.") == Some(kind.extension()));
+    let download = download.ok_or_else(|| {
+        Error::not_found("a series comes as history.svg, history.png or history.csv")
+    })?;
+    let page = visit.series(id, asked.view()?).await?;
+    let body = compute(move || download.render(&page))
+        .await?
+        .map_err(Error::internal)?;
+    let name = format!("inline; filename=\"series-{id}.{}\"", download.extension());
+    Ok((
+        [
+            (header::CONTENT_TYPE, download.content_type()),
+            (header::CONTENT_DISPOSITION, &name),
+        ],
+        body,
+    )
+        .into_response())
+}
+
+pub(super) async fn runs(
+    visit: Visit,
+    Query(filter): Query<Filter>,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(&visit.runs(filter, asked.page()?).await?)
+}
+
+pub(super) async fn run(
+    visit: Visit,
+    Path((_, key)): Numbered,
+    Query(filter): Query<Filter>,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    let mut page = visit.run(key, &asked.against).await?;
+    (page.search, page.page) = (filter.q, asked.page()? as usize);
+    html(&page)
+}
+
+pub(super) async fn compare(
+    visit: Visit,
+    Query(asked): Query<Parameters>,
+) -> Result<Response, Error> {
+    let baseline = optional("baseline", &asked.baseline, "a series' number")?;
+    let contender = optional("contender", &asked.contender, "a series' number")?;
+    if let Some((baseline, contender)) = baseline.zip(contender)
+        && let Some((baseline, contender)) = visit.first_pair(baseline, contender).await?
+    {
+        return Ok(
+            Redirect::to(&visit.shell.links.comparison(baseline, contender)).into_response(),
+        );
+    }
+    Ok(html(&visit.compare(baseline, contender).await?)?.into_response())
+}
+
+pub(super) async fn comparison(
+    visit: Visit,
+    Path((_, baseline, contender)): Path<(String, i64, i64)>,
+) -> Shown {
+    html(&visit.comparison(baseline, contender).await?)
+}
+
+pub(super) async fn rules(
+    visit: Visit,
+    Query(filter): Query<Filter>,
+    Query(asked): Query<Parameters>,
+) -> Shown {
+    html(
+        &visit
+            .rules([filter.machine, filter.test, asked.metric])
+            .await?,
+    )
+}
