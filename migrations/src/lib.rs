@@ -28,6 +28,7 @@ pub const MIGRATIONS: &[Migration] = &[
     step(3, "triage", include_str!("../sql/0003_triage.sql")),
     step(4, "access", include_str!("../sql/0004_access.sql")),
     step(5, "outbox", include_str!("../sql/0005_outbox.sql")),
+    step(6, "judgement", include_str!("../sql/0006_judgement.sql")),
 ];
 
 /// The newest schema version that this build knows.

@@ -167,16 +167,21 @@ impl Index {
         runs: &[(RunKey, &Indexed<'_>)],
     ) -> Result<bool, StoreError> {
         self.write_series(tx).await?;
-        let mut results = Rows::new("results", "run_id, test, passed, failure");
+        let mut results = Rows::new("results", "run_id, test, passed, failure, parameters");
         let mut points = Rows::new("points", "run_id, series_id, value");
         for &(key, indexed) in runs {
             for (&test, result) in &indexed.results {
                 let failure = result.failure.as_ref().map(|failure| failure.kind.label());
+                let parameters = (!result.parameters.is_empty())
+                    .then(|| serde_json::to_string(&result.parameters))
+                    .transpose()
+                    .map_err(StoreError::encoding("a test's parameters"))?;
                 results.push([
                     key.into(),
                     test.into(),
                     result.passed.into(),
                     failure.into(),
+                    parameters.into(),
                 ]);
             }
             for &(position, value) in &indexed.points {
