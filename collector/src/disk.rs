@@ -124,13 +124,20 @@ pub(crate) fn read_typed(path: &Path) -> Result<String> {
 /// The last lines of a log, or nothing if it cannot be read.
 pub(crate) fn tail(path: &Path) -> String {
     let mut bytes = Vec::new();
+    let mut start = 0;
     let _ = File::open(path).and_then(|mut file| {
-        let start = file.metadata()?.len().saturating_sub(TAIL_BYTES);
+        start = file.metadata()?.len().saturating_sub(TAIL_BYTES);
         file.seek(SeekFrom::Start(start))?;
         file.take(TAIL_BYTES).read_to_end(&mut bytes)
     });
     let text = String::from_utf8_lossy(&bytes).replace('\0', "");
-    let lines: Vec<&str> = text.trim_end().lines().collect();
+    let mut text = text.trim_end();
+    if start > 0 {
+        // A secret that is cut in two would no longer be recognised.
+        let whole = text.split_once('\n').or_else(|| text.split_once(' '));
+        text = whole.map_or(text, |(_, rest)| rest);
+    }
+    let lines: Vec<&str> = text.lines().collect();
     lines[lines.len().saturating_sub(TAIL_LINES)..].join("\n")
 }
 

@@ -63,9 +63,6 @@ impl Error {
             Self::NoSuite(_) => Some("name one with --suite, or write one with `collect init`"),
             Self::Busy(_) => Some("wait for it with --wait, or use another --work-dir"),
             Self::NoServer => Some("pass --url, set CREVASSE_URL, or set `url` under [server]"),
-            Self::Io { action: "lock", .. } => {
-                Some("set `work_dir` to a folder on a file system that supports flock")
-            }
             _ => None,
         }
     }

@@ -6,6 +6,7 @@
 
 pub mod cli;
 pub mod formats;
+pub mod secrets;
 
 mod bisect;
 mod console;

@@ -37,9 +37,9 @@ pub(crate) struct Place<'a> {
 }
 
 /// The build steps that failed or could not run, by name.
-pub(crate) struct Broken(BTreeMap<String, Failure>);
+pub(crate) struct FailedSteps(BTreeMap<String, Failure>);
 
-impl Broken {
+impl FailedSteps {
     /// The failure that keeps something with these needs from running.
     pub(crate) fn blocking(&self, needs: &[String]) -> Option<&Failure> {
         needs.iter().find_map(|name| self.0.get(name))
@@ -69,7 +69,10 @@ impl<'a> Place<'a> {
     }
 
     pub(crate) fn own_clone<'s>(&self, stop: &'s Stop) -> Result<Option<OwnClone<'s>>> {
-        let open = |origin: &String| OwnClone::open(&self.folder, origin, stop);
+        let open = |origin: &String| match self.source.path {
+            Some(_) => OwnClone::of_checkout(&self.folder, origin, stop),
+            None => OwnClone::open(&self.folder, origin, stop),
+        };
         self.origin.as_ref().map(open).transpose()
     }
 
@@ -219,19 +222,19 @@ impl<'a> Workspace<'a> {
     }
 
     /// Runs the steps that the tests need, with a log for each in `logs`.
-    pub(crate) fn build(&self, tests: &[Test], logs: &Path, stop: &Stop) -> Result<Broken> {
+    pub(crate) fn build(&self, tests: &[Test], logs: &Path, stop: &Stop) -> Result<FailedSteps> {
         disk::create_folder(logs)?;
-        let mut broken = Broken(BTreeMap::new());
+        let mut failed = FailedSteps(BTreeMap::new());
         for step in self.steps_for(tests) {
-            let failure = broken
+            let failure = failed
                 .blocking(&step.needs)
                 .cloned()
                 .or_else(|| run_step(step, logs, stop).err());
-            broken
+            failed
                 .0
                 .extend(failure.map(|failure| (step.name.clone(), failure)));
         }
-        Ok(broken)
+        Ok(failed)
     }
 
     /// Sorts tests into jobs by their groups.
@@ -291,11 +294,10 @@ fn run_step(step: &Step, logs: &Path, stop: &Stop) -> Result<(), Failure> {
     note!("building {}", step.name);
     let log = logs.join(format!("build-{}.log", disk::file_name(&step.name)));
     let attempt = || {
-        let finished =
-            step.shell
-                .open(&log, stop)?
-                .run(&step.command, [&log, &log], step.timeout, stop)?;
-        finished.ending.check(|| disk::tail(&log))
+        let session = step.shell.open(&log, stop)?;
+        let finished = session.run(&step.command, [&log, &log], step.timeout, stop)?;
+        let log = || session.mask.text(&disk::tail(&log));
+        finished.ending.check(log)
     };
     attempt().map_err(|failure| Failure {
         kind: if failure.kind == FailureKind::Cancelled {

@@ -10,6 +10,7 @@ use crate::console::note;
 use crate::delivery::{self, Client, Spool};
 use crate::error::{At, Error, Result};
 use crate::formats::{Event, ReadOptions, Stream};
+use crate::secrets::Mask;
 use crate::stop::Stop;
 use crate::suite::Suite;
 use crate::{disk, nightly};
@@ -111,6 +112,7 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
     let client = (!args.no_send)
         .then(|| Client::new(&args.server.settings(suite.as_ref())))
         .transpose()?;
+    let mask = Mask::of_suite(suite.as_ref());
     let suite_project = suite.and_then(|suite| suite.file.project);
     let mut entries = Vec::new();
     let mut all_read = true;
@@ -122,6 +124,7 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
                     .clone()
                     .or(run.project)
                     .or_else(|| suite_project.clone());
+                mask.run(&mut run);
                 entries.push(spool.add(&run, args.history)?);
             }
             Event::Warning(warning) => note!("warning: {warning}"),

@@ -55,13 +55,14 @@ impl Execution<'_> {
         let outcome = (finished.ending.check(String::new))
             .and(readable)
             .and_then(|()| test.checks.iter().try_for_each(|check| self.verify(check)));
-        (
-            output,
-            outcome.map_err(|failure| Failure {
-                log: self.log(),
-                ..failure
-            }),
-        )
+        for result in &mut output.tests {
+            session.mask.result(result);
+        }
+        let with_log = |failure| {
+            let log = self.log();
+            session.mask.failure(Failure { log, ..failure })
+        };
+        (output, outcome.map_err(with_log))
     }
 
     fn read(&self, before: Option<SystemTime>) -> Result<Output, String> {

@@ -14,6 +14,7 @@ use crate::console::note;
 use crate::delivery::Spool;
 use crate::error::{At, Error, Result};
 use crate::job::{self, JobDir};
+use crate::secrets::Mask;
 use crate::suite::Suite;
 use crate::{disk, scheduler};
 
@@ -162,7 +163,8 @@ impl Journal {
             Some(run) => run,
             None => {
                 let Open { outline, .. } = disk::require(&open)?;
-                let run = assemble(outline, &JobDir::all_in(&self.folder.join(JOBS))?)?;
+                let mut run = assemble(outline, &JobDir::all_in(&self.folder.join(JOBS))?)?;
+                Mask::of_suite(Some(suite)).run(&mut run);
                 disk::save(&fixed, &run)?;
                 run
             }

@@ -13,6 +13,7 @@ pub(crate) use report::{describe, summary};
 use crate::error::{Error, Result};
 use crate::job::{self, JobDir};
 use crate::lock::Lock;
+use crate::secrets::Mask;
 use crate::stop::Stop;
 use crate::suite::{Suite, Test};
 use crate::workspace::{Pins, Workspace};
@@ -105,15 +106,15 @@ impl<'a> Plan<'a> {
         let mut run = self.outline();
         let journal = Journal::begin(workspace.suite, &run, destination)?;
 
-        let broken = match self.update_sources(&mut run, stop) {
+        let failed_steps = match self.update_sources(&mut run, stop) {
             Ok(()) => Ok(workspace.build(&self.tests, journal.folder(), stop)?),
             Err(failure) => Err(failure),
         };
         let mut ready = Vec::new();
         for (test, result) in self.tests.iter().zip(&mut run.results) {
-            match broken
+            match failed_steps
                 .as_ref()
-                .map_or_else(Some, |broken| broken.blocking(&test.needs))
+                .map_or_else(Some, |failed_steps| failed_steps.blocking(&test.needs))
             {
                 Some(failure) => result.failure = Some(failure.clone()),
                 None => ready.push(test.clone()),
@@ -130,6 +131,7 @@ impl<'a> Plan<'a> {
     }
 
     fn update_sources(&self, run: &mut Run, stop: &Stop) -> Result<(), Failure> {
+        let mask = Mask::of_suite(Some(self.workspace.suite));
         for place in &self.workspace.places {
             let name = &place.source.name;
             let revision = place.update(&self.pins, stop).map_err(|error| Failure {
@@ -137,7 +139,7 @@ impl<'a> Plan<'a> {
                     .reason()
                     .map_or(FailureKind::Build, |_| FailureKind::Cancelled),
                 message: format!("cannot update the source {name:?}"),
-                log: error.to_string(),
+                log: mask.text(&error.to_string()),
             })?;
             run.revisions
                 .extend(revision.map(|revision| (name.clone(), revision)));

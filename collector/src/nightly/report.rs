@@ -6,6 +6,7 @@ use super::Plan;
 use crate::error::Result;
 use crate::job::WALL_TIME;
 use crate::process::{Shell, quote};
+use crate::secrets::Mask;
 use crate::{console, git};
 
 /// Lines of a failed test's log that the summary shows.
@@ -56,7 +57,7 @@ pub(crate) fn describe(plan: &Plan) -> Result<String> {
             lines.extend(script(&test.shell, &test.command).map(|line| format!("    {line}")));
         }
     }
-    Ok(lines.join("\n"))
+    Ok(Mask::of_suite(Some(suite)).text(&lines.join("\n")))
 }
 
 fn script(shell: &Shell, command: &str) -> impl Iterator<Item = String> {

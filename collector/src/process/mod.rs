@@ -13,16 +13,16 @@ use std::time::{Duration, Instant};
 use crevasse_model::{Failure, FailureKind};
 
 pub(crate) use shell::{Session, Shell, quote};
-pub(crate) use sys::host_name;
+pub(crate) use sys::{exists, host_name};
 
 use crate::stop::{Stop, TICK};
 
 /// The environment variable that holds the upload token.
 pub(crate) const TOKEN_VARIABLE: &str = "CREVASSE_TOKEN";
-/// Time between SIGTERM and SIGKILL, in which `mpirun` can end its ranks.
+/// Time between SIGTERM and SIGKILL, in which `mpirun` or `srun` can end its ranks.
 const GRACE: Duration = Duration::from_secs(5);
 /// Reads until the collector's end of the pipe closes, which only its death does.
-const WATCHDOG: &str = "trap '' TERM; read -r _; kill -s TERM 0; sleep 2; kill -s KILL 0";
+const WATCHDOG: &str = "trap '' TERM; read -r _; kill -s TERM 0; sleep 5; kill -s KILL 0";
 
 /// How a command ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -100,6 +100,13 @@ impl Group {
             .spawn()?;
         Ok(Self { watchdog })
     }
+
+    /// The shell dies of SIGTERM at once, while a launcher that it started is still cleaning up.
+    fn wait_until_empty(&self, deadline: Instant) {
+        while Instant::now() < deadline && sys::has_followers(&self.watchdog) {
+            std::thread::sleep(TICK);
+        }
+    }
 }
 
 impl Drop for Group {
@@ -127,6 +134,9 @@ pub(crate) fn run(command: &mut Command, limit: Duration, stop: &Stop) -> io::Re
         match receiver.recv_timeout(TICK) {
             Ok((waited, wall)) => {
                 let (status, usage) = waited?;
+                if let Some((_, since)) = cut_short {
+                    group.wait_until_empty(since + GRACE);
+                }
                 let ending = cut_short.map_or(Ending::of(status), |(ending, _)| ending);
                 return Ok(Finished {
                     ending,

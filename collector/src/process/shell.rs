@@ -9,17 +9,22 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use crevasse_model::{Failure, FailureKind};
+use crevasse_model::{Failure, FailureKind, Glob};
 use serde::{Deserialize, Serialize};
 
 use super::{Finished, failure};
 use crate::disk;
+use crate::secrets::Mask;
 use crate::stop::Stop;
 
 const SETUP_LIMIT: Duration = Duration::from_secs(600);
 const PROBE_LIMIT: Duration = Duration::from_secs(60);
 /// Under cron, `module` is not defined until the login profile has been read.
-const DEFINE_MODULE: &str = "type module >/dev/null 2>&1 || { set +e; . /etc/profile; set -e; }";
+const DEFINE_MODULE: &str = "type module >/dev/null 2>&1 || . /etc/profile";
+/// What runs in place of that line, which is the one that people are shown.
+const READ_PROFILE: &str = include_str!("profile.sh");
+/// These survive the profile even where the suite does not set them.
+const SEARCH_PATHS: [&str; 3] = ["PATH", "LD_LIBRARY_PATH", "MODULEPATH"];
 /// Prints the limits as shell code, a NUL, and the environment, to the file on standard input.
 const REPORT: &str = r#"{ for l in c d l n s v; do printf 'ulimit -S -%s %s; ' $l "$(ulimit -S -$l)"; done
 printf '\0'; command -p env -0; } >&9"#;
@@ -31,6 +36,9 @@ pub(crate) struct Shell {
     pub env: BTreeMap<String, String>,
     /// Shell lines, module loads included.
     pub setup: Vec<String>,
+    /// The variables that the suite calls secret.
+    #[serde(default)]
+    pub secrets: Vec<Glob>,
 }
 
 /// A [`Shell`] after its set-up, so that timings do not include it.
@@ -40,6 +48,8 @@ pub(crate) struct Session {
     env: Vec<(OsString, OsString)>,
     /// Shell code that restores the limits.
     prologue: String,
+    /// Knows the secrets among the variables, also those that the set-up exported.
+    pub mask: Mask,
 }
 
 /// Text as one word of a shell command.
@@ -65,6 +75,22 @@ impl Shell {
         }
     }
 
+    fn setup_script(&self) -> String {
+        let is_identifier = |name: &&str| {
+            let is_plain = |c: char| c.is_ascii_alphanumeric() || c == '_';
+            name.chars().all(is_plain) && name.starts_with(|c: char| !c.is_ascii_digit())
+        };
+        let own = self.env.keys().map(String::as_str).filter(is_identifier);
+        let kept: Vec<&str> = own.chain(SEARCH_PATHS).collect();
+        let read_profile = format!("crevasse_names=({})\n{READ_PROFILE}", kept.join(" "));
+        let lines = self.setup.iter().map(|line| match line.as_str() {
+            DEFINE_MODULE => read_profile.as_str(),
+            other => other,
+        });
+        let lines = Vec::from_iter(lines).join("\n");
+        format!("exec 9>&0 </dev/null\n{lines}\n{REPORT}")
+    }
+
     /// Runs the set-up, if there is any, with its output in `log`.
     pub(crate) fn open(&self, log: &Path, stop: &Stop) -> Result<Session, Failure> {
         if !self.directory.is_dir() {
@@ -77,13 +103,15 @@ impl Shell {
             .map(|(name, value)| (name.into(), value.into()));
         let mut session = Session {
             directory: self.directory.clone(),
-            env: std::env::vars_os().chain(own).collect(),
+            env: (std::env::vars_os().chain(for_srun()).chain(own)).collect(),
             prologue: String::new(),
+            mask: Mask::default(),
         };
+        session.learn_secrets(&self.secrets);
         if self.setup.is_empty() {
             return Ok(session);
         }
-        let script = format!("exec 9>&0 </dev/null\n{}\n{REPORT}", self.setup.join("\n"));
+        let script = self.setup_script();
         let attempt = || -> io::Result<_> {
             let mut report = tempfile::tempfile()?;
             let output = File::create(log)?;
@@ -101,7 +129,7 @@ impl Shell {
         let (finished, report) = attempt().map_err(cannot_start)?;
         finished
             .ending
-            .check(|| disk::tail(log))
+            .check(|| session.mask.text(&disk::tail(log)))
             .map_err(|failure| Failure {
                 message: format!("set-up: {}", failure.message),
                 ..failure
@@ -115,8 +143,22 @@ impl Shell {
         let mut fields = report.split(|&byte| byte == 0);
         session.prologue = String::from_utf8_lossy(fields.next().unwrap_or_default()).into_owned();
         session.env = fields.filter_map(variable).collect();
+        session.learn_secrets(&self.secrets);
         Ok(session)
     }
+}
+
+/// Inside a Slurm job, what makes `srun` hand on the test's environment and CPUs. It does not after
+/// `sbatch --export=NONE`, and from Slurm 22.05 it no longer reads `SLURM_CPUS_PER_TASK`.
+fn for_srun() -> Vec<(OsString, OsString)> {
+    let mut variables = Vec::new();
+    if std::env::var_os("SLURM_JOB_ID").is_some() {
+        variables.push(("SLURM_EXPORT_ENV".into(), "ALL".into()));
+        let cpus = std::env::var_os("SRUN_CPUS_PER_TASK");
+        let cpus = cpus.or_else(|| std::env::var_os("SLURM_CPUS_PER_TASK"));
+        variables.extend(cpus.map(|cpus| ("SRUN_CPUS_PER_TASK".into(), cpus)));
+    }
+    variables
 }
 
 fn variable(field: &[u8]) -> Option<(OsString, OsString)> {
@@ -130,6 +172,11 @@ fn cannot_start(error: io::Error) -> Failure {
 }
 
 impl Session {
+    fn learn_secrets(&mut self, listed: &[Glob]) {
+        let variables = self.env.iter().map(|(name, value)| (name, value));
+        self.mask.add_variables(variables, listed);
+    }
+
     fn command(&self, script: &str) -> Command {
         // Set-up may leave a PATH without bash in it.
         let usual = Path::new("/bin/bash");
@@ -175,5 +222,7 @@ impl Session {
     /// What a short script prints, or else its complaint.
     pub(crate) fn ask(&self, script: &str, stop: &Stop) -> Result<String, String> {
         super::capture(&mut self.command(script), Stdio::null(), PROBE_LIMIT, stop)
+            .map(|output| self.mask.text(&output))
+            .map_err(|complaint| self.mask.text(&complaint))
     }
 }

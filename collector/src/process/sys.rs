@@ -49,6 +49,33 @@ pub(super) fn signal_group(leader: &Child, signal: libc::c_int) {
     unsafe { libc::killpg(leader.id() as libc::pid_t, signal) };
 }
 
+/// Whether the group has a living process beside its leader. Without `/proc`, it may have.
+pub(super) fn has_followers(leader: &Child) -> bool {
+    let Ok(processes) = std::fs::read_dir("/proc") else {
+        return true;
+    };
+    let group = leader.id().to_string();
+    let follows = |stat: String| {
+        // The fields are: id, (name), state, parent, group.
+        let (head, rest) = stat.rsplit_once(") ")?;
+        let mut fields = rest.split(' ');
+        let is_alive = fields.next()? != "Z";
+        let is_leader = head.split(' ').next()? == group;
+        Some(is_alive && !is_leader && fields.nth(1)? == group)
+    };
+    processes
+        .flatten()
+        .filter_map(|entry| std::fs::read_to_string(entry.path().join("stat")).ok())
+        .any(|stat| follows(stat) == Some(true))
+}
+
+/// Whether this node has a process with this id.
+pub(crate) fn exists(process: u32) -> bool {
+    // SAFETY: kill takes no pointers, and signal 0 only checks.
+    let found = unsafe { libc::kill(process as libc::pid_t, 0) } == 0;
+    found || io::Error::last_os_error().raw_os_error() != Some(libc::ESRCH)
+}
+
 /// Makes the command start by `fork`. After `vfork`, Linux would count the collector's own peak
 /// memory as the child's.
 pub(super) fn start_by_fork(command: &mut Command) {

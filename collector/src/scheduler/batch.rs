@@ -57,7 +57,7 @@ struct Submission {
     queue_timeout: Duration,
 }
 
-struct Watch<'a> {
+struct SubmittedJob<'a> {
     job: &'a JobDir,
     system: &'a dyn System,
     submission: Submission,
@@ -69,10 +69,19 @@ struct Watch<'a> {
     silent_since: Option<Instant>,
 }
 
+/// One of the scheduler's programs, without the variables that would mislead it.
+fn command(program: &str) -> Command {
+    let mut command = Command::new(program);
+    for name in super::slurm::misleading_variables() {
+        command.env_remove(name);
+    }
+    command
+}
+
 /// Runs one of the scheduler's commands. A signal does not cut it short: cancelling follows a signal.
 pub(super) fn ask(program: &str, arguments: &[&str]) -> Result<String, String> {
     process::capture(
-        Command::new(program).args(arguments),
+        command(program).args(arguments),
         Stdio::null(),
         COMMAND_LIMIT,
         &Stop::default(),
@@ -86,14 +95,14 @@ pub(super) fn execute(
     stop: &Stop,
 ) -> Result<()> {
     let mut waiting = jobs.iter();
-    let mut active: Vec<Watch> = Vec::new();
+    let mut active: Vec<SubmittedJob> = Vec::new();
     let mut pause = FIRST_POLL;
     while stop.reason().is_none() {
         if active.len() < scheduler.max_jobs
             && let Some(job) = waiting.next()
         {
             if let Some(submission) = submit(scheduler, system, job)? {
-                active.push(Watch::new(
+                active.push(SubmittedJob::new(
                     job,
                     system,
                     submission,
@@ -108,14 +117,14 @@ pub(super) fn execute(
         stop.sleep(pause.min(scheduler.poll));
         pause = pause.saturating_add(pause / 2);
         let mut still = Vec::new();
-        for mut watch in active {
-            if watch.is_active()? {
-                still.push(watch);
+        for mut submitted in active {
+            if submitted.is_active()? {
+                still.push(submitted);
             }
         }
         active = still;
     }
-    active.iter().for_each(Watch::cancel);
+    active.iter().for_each(SubmittedJob::cancel);
     Ok(())
 }
 
@@ -128,7 +137,7 @@ fn submit(scheduler: &Scheduler, system: &dyn System, job: &JobDir) -> Result<Op
     );
     disk::replace(&script, text.as_bytes())?;
     let words = system.submit_command(&scheduler.job_name, &job.job.resources);
-    let mut command = Command::new(&words[0]);
+    let mut command = command(&words[0]);
     command
         .args(&words[1..])
         .current_dir(job.path())
@@ -165,21 +174,21 @@ fn submit(scheduler: &Scheduler, system: &dyn System, job: &JobDir) -> Result<Op
 
 /// The id of a job that an earlier collector submitted, if it is still queued or running.
 pub(crate) fn is_still_active(job: &JobDir) -> Result<Option<String>> {
-    let Some(mut watch) = Watch::resume(job)? else {
+    let Some(mut submitted) = SubmittedJob::resume(job)? else {
         return Ok(None);
     };
-    Ok(watch.is_active()?.then_some(watch.submission.id))
+    Ok(submitted.is_active()?.then_some(submitted.submission.id))
 }
 
 /// Cancels a job that an earlier collector left, whose results nobody will read.
 pub(crate) fn cancel_abandoned(job: &JobDir) -> Result<()> {
-    if let Some(watch) = Watch::resume(job)?.filter(|_| !job.is_over()) {
-        watch.cancel();
+    if let Some(submitted) = SubmittedJob::resume(job)?.filter(|_| !job.is_over()) {
+        submitted.cancel();
     }
     Ok(())
 }
 
-impl<'a> Watch<'a> {
+impl<'a> SubmittedJob<'a> {
     fn new(
         job: &'a JobDir,
         system: &'a dyn System,

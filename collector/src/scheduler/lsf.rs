@@ -5,7 +5,12 @@ use crevasse_model::FailureKind;
 use super::Resources;
 use super::batch::{LOG, State, System, ask};
 
-pub(super) struct Lsf;
+/// What a site lets a job ask for.
+pub(super) enum Lsf {
+    Slots,
+    /// Whole nodes with all that is in them, as under IBM's Cluster System Management.
+    Nodes,
+}
 
 impl System for Lsf {
     fn submit_command(&self, name: &str, resources: &Resources) -> Vec<String> {
@@ -15,17 +20,17 @@ impl System for Lsf {
         let mut option = |flag: &str, value: Option<String>| {
             words.extend(value.into_iter().flat_map(|value| [flag.to_owned(), value]));
         };
-        // LSF counts slots, not nodes.
-        let per_node = resources.cpus_per_node();
-        option(
-            "-n",
-            Some(per_node.saturating_mul(resources.nodes.into()).to_string()),
-        );
-        option("-R", Some(format!("span[ptile={per_node}]")));
-        option(
-            "-gpu",
-            (resources.gpus_per_node > 0).then(|| format!("num={}", resources.gpus_per_node)),
-        );
+        let by_slots = matches!(self, Self::Slots);
+        if by_slots {
+            let per_node = resources.cpus_per_node();
+            let slots = per_node.saturating_mul(resources.nodes.into());
+            let gpus = resources.gpus_per_node;
+            option("-n", Some(slots.to_string()));
+            option("-R", Some(format!("span[ptile={per_node}]")));
+            option("-gpu", (gpus > 0).then(|| format!("num={gpus}")));
+        } else {
+            option("-nnodes", Some(resources.nodes.to_string()));
+        }
         option("-q", resources.queue.clone());
         option("-P", resources.account.clone());
         option(
@@ -34,7 +39,7 @@ impl System for Lsf {
                 .minutes()
                 .map(|minutes| format!("{}:{:02}", minutes / 60, minutes % 60)),
         );
-        words.extend(resources.exclusive.then(|| "-x".to_owned()));
+        words.extend((resources.exclusive && by_slots).then(|| "-x".to_owned()));
         words.extend(resources.options.iter().cloned());
         words
     }

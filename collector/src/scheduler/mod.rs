@@ -30,6 +30,8 @@ pub(crate) enum SchedulerKind {
     Local,
     Slurm,
     Lsf,
+    #[serde(rename = "lsf-nodes")]
+    LsfNodes,
     Pbs,
 }
 
@@ -63,7 +65,8 @@ impl SchedulerKind {
         match self {
             Self::Local => None,
             Self::Slurm => Some(&slurm::Slurm),
-            Self::Lsf => Some(&lsf::Lsf),
+            Self::Lsf => Some(&lsf::Lsf::Slots),
+            Self::LsfNodes => Some(&lsf::Lsf::Nodes),
             Self::Pbs => Some(&pbs::Pbs),
         }
     }

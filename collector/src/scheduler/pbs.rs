@@ -54,11 +54,16 @@ impl System for Pbs {
     }
 
     fn state(&self, id: &str) -> Result<State, String> {
-        // `-x` includes finished jobs, but is an error on a server that keeps no history.
-        match ask("qstat", &["-x", "-f", id]).or_else(|_| ask("qstat", &["-f", id])) {
-            Ok(listing) => Ok(state(&listing)),
+        // `-x` includes finished jobs. A server that keeps no history only complains of it, and
+        // OpenPBS's qstat then still exits with 0.
+        let listed = |arguments: &[&str]| {
+            let listing = ask("qstat", arguments)?;
+            state(&listing).ok_or_else(|| format!("qstat shows no state of job {id}"))
+        };
+        match listed(&["-x", "-f", id]).or_else(|_| listed(&["-f", id])) {
             Err(cause) if cause.contains("Unknown Job Id") => Ok(State::Gone),
-            Err(cause) => Err(cause),
+            Err(cause) if cause.contains("Job has finished") => Ok(State::Gone),
+            other => other,
         }
     }
 
@@ -67,21 +72,24 @@ impl System for Pbs {
     }
 }
 
-fn state(listing: &str) -> State {
+fn state(listing: &str) -> Option<State> {
     let field = |name: &str| {
         let mut pairs = listing.lines().filter_map(|line| line.split_once(" = "));
         pairs
             .find(|(key, _)| key.trim() == name)
             .map(|(_, value)| value.trim())
     };
-    match field("job_state") {
-        Some(letter @ ("Q" | "H" | "W" | "T" | "M")) => {
-            return State::Queued(field("comment").unwrap_or(letter).to_owned());
+    Some(match field("job_state")? {
+        letter @ ("Q" | "H" | "W" | "T" | "M") => {
+            State::Queued(field("comment").unwrap_or(letter).to_owned())
         }
-        Some("F" | "X") => {}
-        _ => return State::Running,
-    }
-    let Some(status) = field("Exit_status").and_then(|status| status.parse::<i32>().ok()) else {
+        "F" | "X" => ending(field("Exit_status").and_then(|status| status.parse().ok())),
+        _ => State::Running,
+    })
+}
+
+fn ending(status: Option<i32>) -> State {
+    let Some(status) = status else {
         return State::Ended(FailureKind::Cancelled, "deleted while queued".to_owned());
     };
     let kind = match status {

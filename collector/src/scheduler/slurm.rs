@@ -5,12 +5,39 @@ use crevasse_model::FailureKind;
 use super::Resources;
 use super::batch::{LOG, SCRIPT, State, System, ask};
 
+/// The `SLURM_` variables that a person or a site sets. The others describe the enclosing job.
+const SETTINGS: [&str; 9] = [
+    "ACCOUNT",
+    "CLUSTERS",
+    "CONF",
+    "CONF_SERVER",
+    "HINT",
+    "JWT",
+    "MPI_TYPE",
+    "PARTITION",
+    "QOS",
+];
+
 pub(super) struct Slurm;
+
+/// Filters from the user's profile would hide a job from `squeue` and `scancel`. And when the
+/// collector is itself in a job, as under `scrontab`, that job's sizes would pass into the new one.
+pub(super) fn misleading_variables() -> impl Iterator<Item = String> {
+    let in_job = std::env::var_os("SLURM_JOB_ID").is_some();
+    let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
+    names.filter(move |name| match name.split_once('_') {
+        Some(("SQUEUE" | "SACCT" | "SCANCEL", _)) => true,
+        Some(("SBATCH", "WAIT" | "ARRAY_INX")) => true,
+        Some(("SRUN", "CPUS_PER_TASK")) => in_job,
+        Some(("SLURM", rest)) => in_job && !SETTINGS.contains(&rest),
+        _ => false,
+    })
+}
 
 impl System for Slurm {
     fn submit_command(&self, name: &str, resources: &Resources) -> Vec<String> {
         // A requeued job would hide a lost node and could start after its run has been sent.
-        let mut words = ["sbatch", "--parsable", "--no-requeue"]
+        let mut words = ["sbatch", "--parsable", "--no-requeue", "--export=ALL"]
             .map(String::from)
             .to_vec();
         words.extend([

@@ -275,6 +275,7 @@ impl<'a> Expander<'a> {
         let directory = scope.text(directory.map_or(".", String::as_str))?;
         let mut shell = Shell {
             directory: disk::resolve(&self.directory, Path::new(&directory)),
+            secrets: file.secrets.clone(),
             ..Shell::default()
         };
         let top: Layer = (&file.env, &file.modules, &file.setup.0);

@@ -6,7 +6,7 @@ use std::num::{NonZeroU32, NonZeroUsize};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crevasse_model::Parameter;
+use crevasse_model::{Glob, Parameter};
 use serde::de::{self, IntoDeserializer};
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -32,6 +32,7 @@ pub(crate) struct SuiteFile {
     pub gpu_probe: Option<String>,
     pub missing_gpu: MissingGpu,
     pub variables: Values,
+    pub secrets: Vec<Glob>,
     pub facts: BTreeMap<String, String>,
     pub server: ServerSettings,
     pub scheduler: SchedulerEntry,

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::Instant;
 
-use crevasse_model::FailureKind::Cancelled;
+use crevasse_model::FailureKind::{Cancelled, Timeout};
 use crevasse_model::Run;
 
 use crate::support::server::{Act, Server};
@@ -141,4 +141,22 @@ fn a_run_meant_for_a_file_is_never_sent_by_recovery() {
         None
     );
     assert_eq!(after_flush(&site, &server), []);
+}
+
+#[test]
+fn a_time_out_gives_the_whole_group_its_grace() {
+    let site = Site::new(
+        r#"
+        defaults.timeout = "2s"
+        test = [
+          { name = "pipe", command = "launcher pipe | cat" },
+          { name = "next", command = "test ! -e pipe" },
+        ]
+        "#,
+    );
+    site.program(
+        "launcher",
+        "exec 2>/dev/null; trap 'sleep 0.5; rm $1; exit' TERM; touch $1; sleep 600 & wait",
+    );
+    assert_eq!(kinds(&site.run(&[])), [Some(Timeout), None]);
 }

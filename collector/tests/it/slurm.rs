@@ -223,3 +223,50 @@ fn a_job_outlives_its_collector_and_the_next_run_waits_for_it() {
         [[None, None], [None, None]]
     );
 }
+
+#[test]
+#[ignore = "needs Slurm and munge"]
+fn neither_the_users_profile_nor_an_enclosing_job_misleads_it() {
+    let mut cluster = Cluster::start(
+        r#"
+        [[test]]
+        name = "t"
+        env.SIZE = 7
+        resources.cpus_per_task = 2
+        command = """sleep 2; srun bash -c 'echo Metric: size = $SIZE count
+            echo Metric: cpus = $(scontrol show step $SLURM_JOB_ID.0 | grep -oP " CPUs=\\K[0-9]+") count'"""
+        "#,
+    );
+    let variables = [
+        ("SQUEUE_PARTITION", "closed"),
+        ("SQUEUE_ACCOUNT", "other"),
+        ("SBATCH_EXPORT", "NONE"),
+        ("SLURM_EXPORT_ENV", "NONE"),
+        ("SLURM_JOB_ID", "999"),
+        ("SLURM_NTASKS", "64"),
+        ("SLURM_MEM_PER_CPU", "999999"),
+        ("SRUN_CPUS_PER_TASK", "1"),
+    ];
+    let variables = variables.map(|(name, value)| (name.to_owned(), value.to_owned()));
+    cluster.site.env.extend(variables);
+    let run = cluster.site.run(&[]);
+    cluster.site.env.truncate(1);
+    assert_eq!(kinds(&run), [None], "{run:?}");
+    assert_eq!(samples(&run, "t", "size"), [7.0]);
+    assert_eq!(samples(&run, "t", "cpus"), [2.0]);
+}
+
+#[test]
+#[ignore = "needs Slurm and munge"]
+fn a_timed_out_srun_leaves_no_rank_to_slow_the_next_test() {
+    let cluster = Cluster::start(
+        r#"
+        defaults.group = "both"
+        test = [
+          { name = "hangs", timeout = "4s", command = "srun sh -c 'echo $$ > rank; exec sleep 600' > log\ntrue" },
+          { name = "next", command = "test ! -e /proc/$(cat rank || echo none)" },
+        ]
+        "#,
+    );
+    assert_eq!(kinds(&cluster.site.run(&[])), [Some(Timeout), None]);
+}

@@ -46,7 +46,8 @@ fn a_job_is_submitted_with_its_resources_and_its_results_come_back() {
                [-q][big; queue][-P][ice][-W][1:30][-x][-extra]";
     let pbs = "[-V][-r][n][-N][crevasse-suite][-j][oe][-o][job.log][-l][select=2:ncpus=4:mpiprocs=4:ngpus=1]\
                [-l][place=scatter:excl][-l][walltime=01:30:00][-q][big; queue][-A][ice][-extra][job.sh]";
-    for (kind, arguments) in [("lsf", lsf), ("pbs", pbs)] {
+    let nodes = "[-rn][-J][crevasse-suite][-o][job.log][-nnodes][2][-q][big; queue][-P][ice][-W][1:30][-extra]";
+    for (kind, arguments) in [("lsf", lsf), ("lsf-nodes", nodes), ("pbs", pbs)] {
         let site = site(kind, "");
         assert_eq!(samples(&site.run(&[]), "t", "solve"), [2.5]);
         assert_eq!(site.read("arguments"), arguments);
@@ -110,8 +111,15 @@ fn pbs_endings_are_told_apart() {
     let no_history =
         "test $1 = -x && echo 'qstat: PBS is not configured to maintain job history' >&2 ||
         echo 'qstat: Unknown Job Id 71.server' >&2; exit 153";
+    let openpbs = |plain: &str| {
+        let complaint = "qstat: PBS is not configured to maintain job history";
+        format!("if [ $1 = -x ]; then echo '{complaint}' >&2; exit 0; fi; {plain}")
+    };
+    let unknown = openpbs("echo 'qstat: Unknown Job Id 71.server' >&2; exit 153");
     for (answer, expected) in [
         ("echo '    job_state = Q'", QueueTimeout),
+        (&openpbs("echo '    job_state = Q'"), QueueTimeout),
+        (&unknown, NodeLost),
         ("echo '    job_state = F'", Cancelled),
         (&finished(-29), Timeout),
         (&finished(-20), NodeLost),

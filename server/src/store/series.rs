@@ -113,7 +113,10 @@ impl Store {
             .push("WHERE s.machine_id IN ?")
             .bind(machines)
             .and("s.test = ?", filter.test.as_ref())
-            .and("s.metric = ?", filter.metric.as_deref().map(crevasse_model::metric_name));
+            .and(
+                "s.metric = ?",
+                filter.metric.as_deref().map(crevasse_model::metric_name),
+            );
         let words = filter.search.as_deref().unwrap_or_default();
         let query = with_words(query, "s.test || ' ' || s.metric", words);
         let query = page.apply(query.push("ORDER BY s.machine_id, s.test, s.id"));

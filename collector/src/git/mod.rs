@@ -1,10 +1,14 @@
 //! The git commands behind sources and bisection.
 
+mod submodules;
+
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use crate::error::{At, Error, Result};
+use crate::secrets::Mask;
+pub(crate) use crate::secrets::public_url;
 use crate::stop::Stop;
 use crate::{disk, process};
 
@@ -20,6 +24,8 @@ pub(crate) struct Checkout<'a> {
 /// A clone in the work folder. Only this type has commands that change anything.
 pub(crate) struct OwnClone<'a> {
     pub checkout: Checkout<'a>,
+    /// The user's own checkout, if that is its origin.
+    original: Option<Checkout<'a>>,
 }
 
 impl Checkout<'_> {
@@ -40,18 +46,34 @@ impl Checkout<'_> {
                 .env("SSH_ASKPASS_REQUIRE", "force");
         }
         process::capture(&mut command, Stdio::null(), LIMIT, self.stop).map_err(|cause| {
+            let mut mask = Mask::of_suite(None);
+            arguments.iter().for_each(|word| mask.add_url(word));
+            let command = match arguments {
+                ["-c", _, command, ..] | [command, ..] => command,
+                [] => "",
+            };
             Error::Git {
-                command: arguments.first().copied().unwrap_or_default().to_owned(),
-                cause,
+                command: command.to_owned(),
+                cause: mask.text(&cause),
             }
         })
     }
 
     /// The full hash of a revision.
     pub(crate) fn commit(&self, revision: &str) -> Result<String> {
-        let commit = format!("{revision}^{{commit}}");
-        self.git(&["rev-parse", "--verify", "--end-of-options", &commit])
+        let commit = format!("{}^{{commit}}", no_option(revision)?);
+        self.git(&["rev-parse", "--verify", &commit])
     }
+}
+
+/// Git before 2.30 has no `--end-of-options` to tell a revision from an option.
+fn no_option(revision: &str) -> Result<&str> {
+    if revision.starts_with('-') {
+        return Err(Error::Usage(format!(
+            "{revision:?} is no revision: it starts with `-`"
+        )));
+    }
+    Ok(revision)
 }
 
 impl<'a> OwnClone<'a> {
@@ -67,7 +89,20 @@ impl<'a> OwnClone<'a> {
         disk::if_present(std::fs::remove_file(&stale)).at("remove", &stale)?;
         checkout.git(&["init", "--quiet"])?;
         checkout.git(&["config", "--", "remote.origin.url", url])?;
-        Ok(Self { checkout })
+        Ok(Self {
+            checkout,
+            original: None,
+        })
+    }
+
+    /// The same, where the origin is a checkout of the user's.
+    pub(crate) fn of_checkout(folder: &Path, original: &str, stop: &'a Stop) -> Result<Self> {
+        let clone = Self::open(folder, original, stop)?;
+        let folder = original.into();
+        Ok(Self {
+            original: Some(Checkout { folder, stop }),
+            ..clone
+        })
     }
 
     /// Brings in all branches and tags.
@@ -108,9 +143,8 @@ impl<'a> OwnClone<'a> {
             "fetch",
             "--quiet",
             "--update-shallow",
-            "--end-of-options",
             "origin",
-            revision,
+            no_option(revision)?,
         ])?;
         checkout.commit("FETCH_HEAD")
     }
@@ -118,49 +152,8 @@ impl<'a> OwnClone<'a> {
     /// Untracked files stay, so that builds are incremental.
     pub(crate) fn check_out(&self, commit: &str) -> Result<()> {
         let checkout = &self.checkout;
+        let before = checkout.submodules()?;
         checkout.git(&["checkout", "--quiet", "--force", "--detach", commit])?;
-        if checkout.folder.join(".gitmodules").exists() {
-            checkout.git(&["submodule", "--quiet", "sync", "--recursive"])?;
-            checkout.git(&[
-                "submodule",
-                "--quiet",
-                "update",
-                "--init",
-                "--recursive",
-                "--force",
-            ])?;
-        }
-        Ok(())
-    }
-}
-
-/// An address without the user name and password that it may hold, fit to be shown and stored.
-pub(crate) fn public_url(url: &str) -> String {
-    match url.split_once("://") {
-        Some((scheme, rest)) if scheme.starts_with("http") => {
-            let authority = rest.split('/').next().unwrap_or(rest);
-            format!(
-                "{scheme}://{}",
-                &rest[authority.rfind('@').map_or(0, |at| at + 1)..]
-            )
-        }
-        _ => url.to_owned(),
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn credentials_are_not_recorded() {
-        assert_eq!(
-            public_url("https://me:s3cret@example.org/a@b.git"),
-            "https://example.org/a@b.git"
-        );
-        assert_eq!(
-            public_url("git@example.org:a/b.git"),
-            "git@example.org:a/b.git"
-        );
+        submodules::update(checkout, &before, self.original.as_ref())
     }
 }
