@@ -44,6 +44,12 @@ start_postgres() {
 
 # Installs what the browser tests and the JavaScript linters need, unless it is up to date.
 npm_tools() {
+    # Playwright needs Node 20, and Debian 12 has 18.
+    if [ "$(node -p 'parseInt(process.versions.node)')" -lt 20 ]; then
+        [ -x "$target/node/node_modules/.bin/node" ] ||
+            npm install --prefix "$target/node" --no-audit --no-fund --silent node@20 || return 1
+        PATH=$target/node/node_modules/.bin:$PATH
+    fi
     [ ci/browser/node_modules/.package-lock.json -nt ci/browser/package-lock.json ] ||
         npm ci --prefix ci/browser --no-audit --no-fund --silent
 }
