@@ -1,9 +1,60 @@
 //! How a command ends.
 
 use std::error::Error;
+use std::{fmt, io, iter};
 
-/// Any error, on its way to the user.
-pub(crate) type Failure = Box<dyn Error + Send + Sync>;
+/// Any error, on its way to the user. Errors and texts convert into it.
+#[derive(Debug)]
+pub(crate) struct Failure {
+    pub kind: Kind,
+    message: String,
+    /// What the user can do about it.
+    hints: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// Printed, and the command exits with [`Exit::Trouble`].
+    Error,
+    /// Whoever reads the output, such as `head`, has seen enough. Nothing is printed.
+    ClosedPipe,
+}
+
+impl Failure {
+    pub fn with_hints(
+        error: impl Into<Self>,
+        hints: impl IntoIterator<Item = impl Into<String>>,
+    ) -> Self {
+        let mut failure = error.into();
+        failure.hints.extend(hints.into_iter().map(Into::into));
+        failure
+    }
+}
+
+impl<E: Into<Box<dyn Error + Send + Sync>>> From<E> for Failure {
+    fn from(error: E) -> Self {
+        let error: Box<dyn Error> = error.into();
+        let pipe_is_closed = iter::successors(Some(&*error), |&error| error.source())
+            .filter_map(|error| error.downcast_ref::<io::Error>())
+            .any(|error| error.kind() == io::ErrorKind::BrokenPipe);
+        Self {
+            kind: match pipe_is_closed {
+                true => Kind::ClosedPipe,
+                false => Kind::Error,
+            },
+            message: error.to_string(),
+            hints: Vec::new(),
+        }
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)?;
+        let mut hints = self.hints.iter();
+        hints.try_for_each(|hint| write!(f, "\nhint: {hint}"))
+    }
+}
 
 /// How a command ended. An error is printed and becomes [`Exit::Trouble`].
 pub(crate) type Outcome = Result<Exit, Failure>;
@@ -16,4 +67,13 @@ pub(crate) enum Exit {
     Regression = 1,
     /// Something went wrong, and the user has been told.
     Trouble = 2,
+}
+
+#[test]
+fn each_hint_is_printed_on_a_line_of_its_own() {
+    let failure = Failure::with_hints("no database", ["name one", "or make one"]);
+    assert_eq!(
+        failure.to_string(),
+        "no database\nhint: name one\nhint: or make one"
+    );
 }

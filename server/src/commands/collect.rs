@@ -5,12 +5,12 @@ use std::process::ExitCode;
 use crevasse_collector::cli;
 pub(super) use crevasse_collector::cli::Args;
 
-use super::{Exit, Outcome, with_hint};
+use super::{Exit, Failure, Outcome};
 
 pub(super) fn run(args: Args) -> Outcome {
     match cli::run(args) {
         Ok(code) if code == ExitCode::SUCCESS => Ok(Exit::Done),
         Ok(_) => Ok(Exit::Trouble),
-        Err(error) => Err(with_hint(&error, error.hint())),
+        Err(error) => Err(Failure::with_hints(error.to_string(), error.hint())),
     }
 }

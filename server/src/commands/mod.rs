@@ -20,14 +20,12 @@ mod study;
 mod token;
 mod triage;
 
-use std::error::Error;
-use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-use crate::failure::{Exit, Failure, Outcome};
+use crate::failure::{Exit, Failure, Kind, Outcome};
 use options::{ConfigOption, StoreOptions};
 
 /// Finds out which timers of a scientific code really changed, by how much, and between which commits
@@ -88,7 +86,7 @@ impl Command {
             Self::Check(args) => check::run(&args),
             Self::Solve(args) => crevasse_solver::cli::run(args)
                 .map(|()| Exit::Done)
-                .map_err(|error| with_hint(&error, error.hint())),
+                .map_err(|error| Failure::with_hints(error.to_string(), error.hint())),
             Self::Collect(args) => collect::run(args),
             Self::Analyze(args) => analyze::run(&args),
             Self::Compare(args) => compare::run(&args),
@@ -113,8 +111,7 @@ impl Command {
 pub fn main() -> ExitCode {
     let exit = match Cli::parse().command.run() {
         Ok(exit) => exit,
-        // Whoever reads the output, such as `head`, has seen enough.
-        Err(error) if is_closed_pipe(&*error) => Exit::Done,
+        Err(error) if error.kind == Kind::ClosedPipe => Exit::Done,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error}");
             Exit::Trouble
@@ -126,19 +123,6 @@ pub fn main() -> ExitCode {
 /// Runs a command that needs the async runtime. File commands start faster without one.
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
     tokio::runtime::Runtime::new()?.block_on(command)
-}
-
-fn with_hint(error: &dyn Error, hint: Option<impl Display>) -> Failure {
-    match hint {
-        Some(hint) => format!("{error}\nhint: {hint}").into(),
-        None => error.to_string().into(),
-    }
-}
-
-fn is_closed_pipe(error: &(dyn Error + 'static)) -> bool {
-    std::iter::successors(Some(error), |&error| error.source())
-        .filter_map(|error| error.downcast_ref::<io::Error>())
-        .any(|error| error.kind() == io::ErrorKind::BrokenPipe)
 }
 
 #[test]

@@ -66,16 +66,15 @@ impl StoreOptions {
     /// Opens the store to read it: a mistyped path is an error, not a new and empty database.
     pub async fn open_existing(&self) -> Result<Store, Failure> {
         match self.location(&self.config()?)? {
-            Location::Sqlite(path) if !path.exists() => Err(format!(
-                "there is no database at {}; name one with --database, or fill this one with `crevasse import`",
-                path.display()
-            )
-            .into()),
+            Location::Sqlite(path) if !path.exists() => Err(Failure::with_hints(
+                format!("there is no database at {}", path.display()),
+                ["name one with --database, or fill this one with `crevasse import`"],
+            )),
             _ => self.open().await,
         }
     }
 
-    /// Opens the store for analysis: a configuration file, if there is one, comes into force.
+    /// Opens the store for analysis: a configuration file, if there is one, replaces the stored settings.
     pub async fn open_configured(&self) -> Result<Store, Failure> {
         let store = self.open().await?;
         if store.configuration().source.is_some() {

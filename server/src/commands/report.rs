@@ -35,24 +35,15 @@ pub(super) async fn run(args: Args) -> Outcome {
     if args.paths.is_empty() {
         let store = args.store.open().await?;
         store.analyse().await?;
-        write(
-            &store,
-            project,
-            &args.out,
-            "the database holds no project; name files to report on",
-        )
-        .await?;
+        let empty =
+            Failure::with_hints("the database holds no project", ["name files to report on"]);
+        write(&store, project, &args.out, empty).await?;
         return Ok(Exit::Done);
     }
     let (scratch, exit) =
         Scratch::load(args.store.config()?, &args.paths, &args.read, project).await?;
-    write(
-        &scratch.store,
-        project,
-        &args.out,
-        "the files hold no run to report on",
-    )
-    .await?;
+    let empty = "the files hold no run to report on".into();
+    write(&scratch.store, project, &args.out, empty).await?;
     Ok(exit)
 }
 
@@ -61,18 +52,14 @@ async fn write(
     store: &Store,
     project: Option<&str>,
     out: &Path,
-    if_empty: &str,
+    if_empty: Failure,
 ) -> Result<(), Failure> {
-    let names: Vec<String> = store
-        .projects()
-        .await?
-        .into_iter()
-        .map(|project| project.name)
-        .collect();
+    let projects = store.projects().await?;
+    let names: Vec<&str> = projects.iter().map(|project| &*project.name).collect();
     let project = match (project, &names[..]) {
-        (_, []) => return Err(if_empty.into()),
-        (None, [only]) => only,
-        (Some(name), _) if names.iter().any(|known| known == name) => name,
+        (_, []) => return Err(if_empty),
+        (None, &[only]) => only,
+        (Some(name), _) if names.contains(&name) => name,
         _ => return Err(format!("name one of these with --project: {}", names.join(", ")).into()),
     };
     let progress = ProgressBar::no_length().with_finish(ProgressFinish::AndClear);

@@ -74,7 +74,7 @@ pub(super) async fn listen(address: &str) -> Result<TcpListener, Failure> {
             }
             _ => "give an address of this machine and a port, such as 127.0.0.1:8080",
         };
-        format!("cannot listen on {address}: {error}; {hint}").into()
+        Failure::with_hints(format!("cannot listen on {address}: {error}"), [hint])
     })
 }
 
@@ -108,8 +108,8 @@ fn start_log(format: LogFormat, level: tracing::Level) -> Result<(), Failure> {
         .with_target(false)
         .log_internal_errors(false)
         .with_writer(io::stderr);
-    match format {
+    Ok(match format {
         LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).try_init(),
         LogFormat::Json => log.json().flatten_event(true).try_init(),
-    }
+    }?)
 }

@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use crevasse_model::Series;
 
-use super::Args;
+use super::{Args, Failure};
 
-/// The most names that are offered in place of one that is not there.
+/// The most names that are listed in place of one that is not there.
 const SUGGESTIONS: usize = 8;
 
 /// The two series: on the one machine that has both, or each on the only machine that has it.
 pub(super) fn choose<'a>(
     all: &'a [Series],
     args: &Args,
-) -> Result<(&'a Series, &'a Series), String> {
+) -> Result<(&'a Series, &'a Series), Failure> {
     let metric = crevasse_model::metric_name(&args.metric);
     let baselines = candidates(
         all,
@@ -43,10 +43,12 @@ pub(super) fn choose<'a>(
                 .iter()
                 .chain(&contenders)
                 .map(|series| &*series.info.machine);
-            Err(format!(
-                "the tests ran on several machines ({}); choose with --baseline-machine and --contender-machine",
+            let message = format!(
+                "the tests ran on several machines ({})",
                 nearest("", machines)
-            ))
+            );
+            let hint = "choose with --baseline-machine and --contender-machine";
+            Err(Failure::with_hints(message, [hint]))
         }
     }
 }

@@ -9,7 +9,7 @@ use crevasse_collector::formats::ReadOptions;
 use crevasse_model::{paired, series};
 
 use super::detection::DetectionOptions;
-use super::{Exit, Outcome};
+use super::{Exit, Failure, Outcome};
 use crate::files;
 use crate::output::{self, Format};
 use choose::{choose, nearest};
@@ -63,10 +63,8 @@ pub(super) fn run(args: &Args) -> Outcome {
     let project = projects().next();
     if projects().any(|other| Some(other) != project) {
         let names = nearest("", projects());
-        return Err(format!(
-            "the files hold several projects ({names}); choose one with --project"
-        )
-        .into());
+        let message = format!("the files hold several projects ({names})");
+        return Err(Failure::with_hints(message, ["choose one with --project"]));
     }
     let histories = series::histories(&runs, args.detection.main_branch(&config, project));
     histories.warnings.iter().for_each(output::warn);
