@@ -9,6 +9,7 @@ pub mod pages;
 pub mod plot;
 mod shell;
 pub mod study;
+pub mod table;
 
 pub use assets::Asset;
 pub use links::Links;

@@ -72,7 +72,7 @@ pub(super) fn curves(
 
 /// What every curve has at one value of the parameter.
 fn tip(over: &str, x: f64, curves: &[(String, Vec<Dot>)]) -> Option<Tip> {
-    let mut text = format!("{over} {}", super::sheet::parameter(x));
+    let mut text = format!("{over} {}", super::columns::parameter(x));
     let mut at = None;
     for (name, dots) in curves {
         for dot in dots.iter().filter(|dot| dot.at.0 == x) {

@@ -1,18 +1,18 @@
 //! Studies as people see them: a table and plots, the same in a page and in a terminal.
 
 mod chart;
+mod columns;
 mod page;
 mod proportions;
 mod request;
 mod scaling;
-mod sheet;
 mod speedup;
 
 use crevasse_model::study::{Findings, Source, Study};
 
+pub use crate::table::{Cell as Entry, Column};
 pub use page::{Choices, Offer, StudyList, StudyPage};
 pub use request::{Kind, Request};
-pub use sheet::{Column, Entry};
 
 use crate::pages::words;
 use crate::plot::Plot;

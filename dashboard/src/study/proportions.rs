@@ -4,9 +4,10 @@ use crevasse_model::display;
 use crevasse_model::study::{Breakdown, Proportions};
 
 use super::chart;
-use super::sheet::{self, Column, Entry};
+use super::columns;
 use super::{Chart, View, period};
 use crate::plot::{Axis, Ink, Mark, Scale};
+use crate::table::{Cell, Column};
 
 /// The palette's grey is kept for the time that no part covers.
 const OTHER: usize = 7;
@@ -14,49 +15,39 @@ const OTHER: usize = 7;
 pub(super) fn view(study: &Proportions) -> View {
     let rows = &study.rows[..];
     let over = study.over.as_deref().unwrap_or_default();
-    let (mut columns, shared) = sheet::tell_apart(vec![
-        Column::new("Machine", rows, |row| Entry::name(&row.source.machine)),
-        Column::new("Test", rows, |row| Entry::name(&row.label)),
-        Column::new(over, rows, |row| Entry::maybe(row.at, sheet::parameter)),
+    let (mut columns, shared) = columns::tell_apart(vec![
+        Column::new("Machine", rows, |row| row.source.machine.clone()),
+        Column::new("Test", rows, |row| row.label.clone()),
+        Column::new(over, rows, |row| Cell::maybe(row.at, columns::parameter)),
     ]);
-    let names = sheet::row_names(&columns, rows.len());
+    let names = columns::row_names(&columns, rows.len());
     let timers = rows.iter().take(1).flat_map(|row| &row.parts);
     let timers: Vec<String> = timers.map(|part| part.metric.clone()).collect();
-    let total = |row: &Breakdown| Entry::figure(row.seconds, display::value(row.seconds, "s"));
-    let share =
-        |row: &Breakdown, index: usize| Entry::maybe(row.parts[index].share, display::share);
+    let total = |row: &Breakdown| Cell::number(row.seconds, display::value(row.seconds, "s"));
+    let share = |row: &Breakdown, index: usize| Cell::maybe(row.parts[index].share, display::share);
+    let other = |row: &Breakdown| Cell::maybe(row.other, display::share);
 
     // Whichever there are fewer of, tests or timers, go across.
     if rows.len() < timers.len() {
         let mut all = vec![study.total.as_str()];
         all.extend(timers.iter().map(String::as_str));
         all.extend(study.stacked.then_some("Other"));
-        columns = vec![Column::new("Timer", &all, |name| Entry::name(*name))];
+        columns = vec![Column::new("Timer", &all, |name| *name)];
         columns.extend(rows.iter().zip(&names).map(|(row, name)| {
             let mut entries = vec![total(row)];
             entries.extend((0..timers.len()).map(|index| share(row, index)));
-            entries.extend(
-                study
-                    .stacked
-                    .then(|| Entry::maybe(row.other, display::share)),
-            );
-            Column::new(
-                if name.is_empty() { "Share" } else { name },
-                &entries,
-                Entry::clone,
-            )
+            entries.extend(study.stacked.then(|| other(row)));
+            let title = if name.is_empty() { "Share" } else { name };
+            Column::new(title, &entries, Cell::clone)
         }));
     } else {
         columns.push(Column::new(&study.total, rows, total).class("key"));
         let shares = timers.iter().zip(0..);
         columns
             .extend(shares.map(|(timer, index)| Column::new(timer, rows, |row| share(row, index))));
-        let other = |row: &Breakdown| Entry::maybe(row.other, display::share);
-        columns.extend(
-            study
-                .stacked
-                .then(|| Column::new("Other", rows, other).class("muted")),
-        );
+        if study.stacked {
+            columns.push(Column::new("Other", rows, other).class("muted"));
+        }
     }
     let axis = Axis::new(Scale::Linear, format!("% of {}", study.total));
     let chart = match study.stacked {
@@ -88,7 +79,7 @@ fn stacked(rows: &[Breakdown], names: &[String], timers: &[String], mut axis: Ax
                 let top = y - 0.36;
                 let bottom = y + 0.36;
                 chart.plot.add(ink, Mark::Bar((left, top), (right, bottom)));
-                // A gap parts neighbours whose colours a reader cannot tell apart.
+                // A gap separates neighbours whose colours a reader cannot tell apart.
                 chart
                     .plot
                     .add(Ink::Paper, Mark::Bar((left, top), (left, bottom)));

@@ -4,11 +4,12 @@ use crevasse_model::study::{Curve, Scaling, ScalingPoint};
 use crevasse_model::{Interval, display};
 
 use super::chart::{self, Dot};
-use super::sheet::{self, Column, Entry};
+use super::columns;
 use super::{Chart, NO_INTERVAL, NO_INTERVALS, View, period};
 use crate::plot::{Axis, Ink, Mark, Scale, Symbol};
+use crate::table::{Cell, Column};
 
-type Row<'a> = (&'a Curve, &'a ScalingPoint);
+type CurvePoint<'a> = (&'a Curve, &'a ScalingPoint);
 
 fn percent(share: f64) -> String {
     format!("{:.1}%", 100.0 * share)
@@ -23,27 +24,28 @@ pub(super) fn view(study: &Scaling, interval: &str) -> View {
         .curves
         .iter()
         .flat_map(|curve| curve.points.iter().map(move |point| (curve, point)));
-    let rows = &rows.collect::<Vec<Row>>()[..];
-    let (mut columns, mut lead) = sheet::tell_apart(vec![
-        Column::new("Machine", rows, |(curve, _)| Entry::name(&curve.machine)),
-        Column::new("Test", rows, |(curve, _)| Entry::name(&curve.label)),
+    let rows = &rows.collect::<Vec<CurvePoint>>()[..];
+    let (mut columns, mut lead) = columns::tell_apart(vec![
+        Column::new("Machine", rows, |(curve, _)| curve.machine.clone()),
+        Column::new("Test", rows, |(curve, _)| curve.label.clone()),
     ]);
     let figure = |title: &str, value: fn(&ScalingPoint) -> Option<f64>, show: fn(f64) -> String| {
-        Column::new(title, rows, |(_, point)| Entry::maybe(value(point), show))
+        Column::new(title, rows, |(_, point)| Cell::maybe(value(point), show))
     };
-    let within = |(curve, point): &Row| {
+    let within = |(curve, point): &CurvePoint| {
         let text = match point.efficiency_ci {
             Some([low, high]) => format!("{} to {}", percent(low), percent(high)),
             None if point.size.at == curve.reference => "reference".to_owned(),
             None => NO_INTERVAL.to_owned(),
         };
-        Entry::figure(point.efficiency, text)
+        Cell::number(point.efficiency, text)
     };
     columns.extend([
-        figure(&study.over, |point| Some(point.size.at), sheet::parameter),
+        figure(&study.over, |point| Some(point.size.at), columns::parameter),
         figure("Work", |point| point.size.work, display::number).class("optional muted"),
         figure("Time", |point| Some(point.time.level), seconds),
-        Column::new("Samples", rows, |(_, point)| Entry::kept(&point.time)).class("optional muted"),
+        Column::new("Samples", rows, |(_, point)| columns::kept(&point.time))
+            .class("optional muted"),
         figure("Speedup", |point| Some(point.speedup), display::ratio).class("optional"),
         figure("Efficiency", |point| Some(point.efficiency), percent).class("key"),
         Column::new(interval, rows, within).class("muted"),

@@ -4,9 +4,10 @@ use crevasse_model::study::{Contrast, Contrasts, Sample};
 use crevasse_model::{Interval, display};
 
 use super::chart::{self, Dot};
-use super::sheet::{self, Column, Entry};
+use super::columns;
 use super::{Chart, Kind, NO_INTERVAL, NO_INTERVALS, View, period};
 use crate::plot::{Axis, Ink, Mark, Plot, Scale, Symbol};
+use crate::table::{Cell, Column};
 
 /// Ratios that span more than this factor get a log axis.
 const WIDE: f64 = 8.0;
@@ -48,15 +49,15 @@ pub(super) fn view(study: &Contrasts, kind: Kind, interval: &str) -> View {
         "Speedup"
     };
     let over = study.over.as_deref();
-    let (mut columns, mut lead) = sheet::tell_apart(vec![
-        Column::new("Machine", rows, |row| Entry::name(machine(row))),
-        Column::new("Test", rows, |row| Entry::name(&row.label)),
-        Column::new("Metric", rows, |row| Entry::name(&row.metric)),
+    let (mut columns, mut lead) = columns::tell_apart(vec![
+        Column::new("Machine", rows, |row| machine(row).to_owned()),
+        Column::new("Test", rows, |row| row.label.clone()),
+        Column::new("Metric", rows, |row| row.metric.clone()),
         Column::new(over.unwrap_or_default(), rows, |row| {
-            Entry::maybe(row.at, sheet::parameter)
+            Cell::maybe(row.at, columns::parameter)
         }),
     ]);
-    let names = sheet::row_names(&columns, rows.len());
+    let names = columns::row_names(&columns, rows.len());
 
     let has_intervals = rows.iter().any(|row| row.speedup_ci.is_some());
     let heading = if has_intervals {
@@ -71,7 +72,7 @@ pub(super) fn view(study: &Contrasts, kind: Kind, interval: &str) -> View {
                 .iter()
                 .take_while(|column| !column.is_numeric())
                 .count();
-            let curves = sheet::row_names(&columns[..named], rows.len());
+            let curves = columns::row_names(&columns[..named], rows.len());
             against(heading, over, rows, &curves, kind)
         }
         None => side_by_side(heading, rows, &names, kind),
@@ -90,18 +91,18 @@ pub(super) fn view(study: &Contrasts, kind: Kind, interval: &str) -> View {
     ];
     for (title, side) in sides {
         let level = |row: &Contrast| {
-            Entry::figure(side(row).level, display::value(side(row).level, &row.unit))
+            Cell::number(side(row).level, display::value(side(row).level, &row.unit))
         };
         columns.push(Column::new(title, rows, level).class("optional"));
-        let kept = Column::new("Samples", rows, |row| Entry::kept(side(row)));
+        let kept = Column::new("Samples", rows, |row| columns::kept(side(row)));
         columns.extend(repeated.then(|| kept.class("optional muted")));
     }
-    let value = |row: &Contrast| Entry::maybe(Some(ratio(row, kind).0), display::ratio);
+    let value = |row: &Contrast| Cell::maybe(Some(ratio(row, kind).0), display::ratio);
     columns.push(Column::new(noun, rows, value).class("key"));
     if has_intervals {
         let within = |row: &Contrast| {
             let (value, ci) = ratio(row, kind);
-            Entry::figure(
+            Cell::number(
                 value,
                 ci.map_or(NO_INTERVAL.into(), display::ratio_interval),
             )

@@ -8,7 +8,8 @@ use std::io::{self, BufWriter, StdoutLock, Write};
 
 use serde::Serialize;
 
-pub(crate) use table::{Cell, Table};
+pub(crate) use crevasse_dashboard::table::Cell;
+pub(crate) use table::Table;
 
 /// The value of a command's `--format`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]

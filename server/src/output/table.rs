@@ -1,105 +1,33 @@
-//! One table in each of the output formats.
+//! Writes a table in each of the output formats.
 
 use std::io::{self, Write};
 
-use chrono::NaiveDate;
 use comfy_table::{CellAlignment, presets};
 use crevasse_collector::formats::cell::protect;
+use crevasse_dashboard::table::{Cell, Column};
 use serde::ser::{Serialize, Serializer};
 use serde_json::Value;
 
 use super::{Format, csv_error};
 
-/// A value, both as people read it and as programs do.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Cell {
-    shown: String,
-    exact: Value,
-}
-
-impl Cell {
-    /// A number that people see as `shown`, and CSV and JSON with all its digits.
-    pub fn number(exact: f64, shown: impl Into<String>) -> Self {
-        Self {
-            shown: shown.into(),
-            exact: exact.into(),
-        }
-    }
-}
-
-impl From<String> for Cell {
-    fn from(text: String) -> Self {
-        Self {
-            exact: text.as_str().into(),
-            shown: text,
-        }
-    }
-}
-
-impl From<&str> for Cell {
-    fn from(text: &str) -> Self {
-        text.to_owned().into()
-    }
-}
-
-impl From<NaiveDate> for Cell {
-    fn from(date: NaiveDate) -> Self {
-        date.to_string().into()
-    }
-}
-
-impl From<f64> for Cell {
-    fn from(number: f64) -> Self {
-        Self::number(number, crevasse_model::display::number(number))
-    }
-}
-
-impl From<usize> for Cell {
-    fn from(count: usize) -> Self {
-        Self {
-            shown: crevasse_model::display::count(count),
-            exact: count.into(),
-        }
-    }
-}
-
-/// A number that names something, and so has no separators.
-impl From<i64> for Cell {
-    fn from(id: i64) -> Self {
-        Self {
-            shown: id.to_string(),
-            exact: id.into(),
-        }
-    }
-}
-
-impl<T: Into<Cell>> From<Option<T>> for Cell {
-    fn from(value: Option<T>) -> Self {
-        value.map(Into::into).unwrap_or_default()
-    }
-}
-
-/// Rows under named columns. Columns of numbers are aligned to the right.
+/// Columns to be written out.
 #[derive(Clone, Debug)]
-pub(crate) struct Table {
-    columns: Vec<String>,
-    rows: Vec<Vec<Cell>>,
-}
+pub(crate) struct Table(pub Vec<Column>);
 
 impl Table {
-    pub fn new(columns: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self {
-            columns: columns.into_iter().map(Into::into).collect(),
-            rows: Vec::new(),
-        }
+    /// A table with these headings and no rows.
+    pub fn new(titles: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let titles = titles.into_iter();
+        let columns = titles.map(|title| Column::new(title.as_ref(), &[], Cell::clone));
+        Self(columns.collect())
     }
 
     /// Adds a row. Cells left out at its end are empty.
     pub fn row(&mut self, cells: impl IntoIterator<Item = Cell>) {
-        let cells = cells
-            .into_iter()
-            .chain(std::iter::repeat_with(Cell::default));
-        self.rows.push(cells.take(self.columns.len()).collect());
+        let mut cells = cells.into_iter().fuse();
+        for column in &mut self.0 {
+            column.entries.push(cells.next().unwrap_or_default());
+        }
     }
 
     /// Prints the table to standard output; as JSON, it is an array of objects.
@@ -113,73 +41,54 @@ impl Table {
             Format::Markdown => self.write_markdown(out),
             Format::Csv => self.write_csv(out),
             Format::Json => {
-                let objects: Vec<_> = self
-                    .rows
-                    .iter()
-                    .map(|row| Object(&self.columns, row))
-                    .collect();
-                serde_json::to_writer_pretty(&mut *out, &objects)?;
+                let objects = self.rows().map(|row| Object(&self.0, row.collect()));
+                serde_json::to_writer_pretty(&mut *out, &objects.collect::<Vec<_>>())?;
                 writeln!(out)
             }
         }
     }
 
-    fn is_numeric(&self, column: usize) -> bool {
-        self.rows.iter().any(|row| row[column].exact.is_number())
+    fn rows(&self) -> impl Iterator<Item = impl Iterator<Item = &Cell>> {
+        let count = self.0.first().map_or(0, |column| column.entries.len());
+        (0..count).map(|row| self.0.iter().map(move |column| &column.entries[row]))
     }
 
     fn write_aligned(&self, out: &mut impl Write) -> io::Result<()> {
+        let escape = |text| Format::Table.escape(text);
         let mut table = comfy_table::Table::new();
         table.load_preset(presets::NOTHING);
-        table.set_header(self.columns.iter().map(|name| Format::Table.escape(name)));
-        for row in &self.rows {
-            table.add_row(row.iter().map(|cell| Format::Table.escape(&cell.shown)));
-        }
-        for (index, column) in table.column_iter_mut().enumerate() {
-            column.set_padding((0, 2));
-            if self.is_numeric(index) {
-                column.set_cell_alignment(CellAlignment::Right);
+        table.set_header(self.0.iter().map(|column| escape(&column.title)));
+        table.add_rows(self.rows().map(|row| row.map(|cell| escape(&cell.text))));
+        for (column, layout) in self.0.iter().zip(table.column_iter_mut()) {
+            layout.set_padding((0, 2));
+            if column.is_numeric() {
+                layout.set_cell_alignment(CellAlignment::Right);
             }
         }
         writeln!(out, "{}", table.trim_fmt())
     }
 
     fn write_markdown(&self, out: &mut impl Write) -> io::Result<()> {
-        let line = |cells: &mut dyn Iterator<Item = &str>| {
-            let cells: Vec<_> = cells.map(|text| Format::Markdown.escape(text)).collect();
-            format!("| {} |", cells.join(" | "))
+        let mut line = |cells: Vec<&str>| {
+            let cells = cells.iter().map(|text| Format::Markdown.escape(text));
+            writeln!(out, "| {} |", cells.collect::<Vec<_>>().join(" | "))
         };
-        writeln!(
-            out,
-            "{}",
-            line(&mut self.columns.iter().map(String::as_str))
-        )?;
-        let rule = |column| {
-            if self.is_numeric(column) {
-                "--:"
-            } else {
-                "---"
-            }
-        };
-        writeln!(out, "{}", line(&mut (0..self.columns.len()).map(rule)))?;
-        for row in &self.rows {
-            writeln!(
-                out,
-                "{}",
-                line(&mut row.iter().map(|cell| cell.shown.as_str()))
-            )?;
-        }
-        Ok(())
+        let rule = |column: &Column| if column.is_numeric() { "--:" } else { "---" };
+        line(self.0.iter().map(|column| &*column.title).collect())?;
+        line(self.0.iter().map(rule).collect())?;
+        let mut rows = self.rows();
+        rows.try_for_each(|row| line(row.map(|cell| &*cell.text).collect()))
     }
 
     fn write_csv(&self, out: &mut impl Write) -> io::Result<()> {
         let mut writer = csv::Writer::from_writer(out);
-        let names = self.columns.iter().map(|name| protect(name).into_owned());
-        writer.write_record(names).map_err(csv_error)?;
-        for row in &self.rows {
-            let cells = row.iter().map(|cell| match &cell.exact {
+        let title = |column: &Column| protect(&column.title).into_owned();
+        let titles = self.0.iter().map(title);
+        writer.write_record(titles).map_err(csv_error)?;
+        for row in self.rows() {
+            let cells = row.map(|cell| match exact(cell) {
                 Value::Null => String::new(),
-                Value::String(text) => protect(text).into_owned(),
+                Value::String(text) => protect(&text).into_owned(),
                 number => number.to_string(),
             });
             writer.write_record(cells).map_err(csv_error)?;
@@ -188,16 +97,25 @@ impl Table {
     }
 }
 
+/// A cell as programs read it. One that is shown as an integer, such as a count, stays one.
+fn exact(cell: &Cell) -> Value {
+    let integer = cell.text.replace(',', "").parse::<i64>();
+    match (cell.number, integer) {
+        (Some(number), Ok(integer)) if integer as f64 == number => integer.into(),
+        (Some(number), _) => number.into(),
+        (None, _) if cell.text.is_empty() => Value::Null,
+        (None, _) => cell.text.as_str().into(),
+    }
+}
+
 /// A row as a JSON object, with its keys in the order of the columns.
-struct Object<'a>(&'a [String], &'a [Cell]);
+struct Object<'a>(&'a [Column], Vec<&'a Cell>);
 
 impl Serialize for Object<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let keys = self
-            .0
-            .iter()
-            .map(|name| name.to_lowercase().replace(' ', "_"));
-        serializer.collect_map(keys.zip(self.1.iter().map(|cell| &cell.exact)))
+        let key = |column: &Column| column.title.to_lowercase().replace(' ', "_");
+        let values = self.1.iter().copied().map(exact);
+        serializer.collect_map(self.0.iter().map(key).zip(values))
     }
 }
 
@@ -212,6 +130,17 @@ mod tests {
         let mut out = Vec::new();
         table.write(format, &mut out).unwrap();
         String::from_utf8(out).unwrap()
+    }
+
+    #[test]
+    fn counts_are_integers_and_other_numbers_are_not() {
+        let cells = [
+            Cell::from(1234_usize),
+            Cell::from(2.0),
+            Cell::from(f64::NAN),
+        ];
+        let texts = cells.map(|cell| exact(&cell).to_string());
+        assert_eq!(texts, ["1234", "2.0", "null"]);
     }
 
     #[test]

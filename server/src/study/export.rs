@@ -69,19 +69,6 @@ impl<'a> File<'a> {
     }
 }
 
-/// The table of the study's page.
-pub(crate) fn readable_table(view: &View) -> Table {
-    let mut table = Table::new(view.columns.iter().map(|column| &column.title));
-    for row in 0..view.rows() {
-        let entries = view.columns.iter().map(|column| &column.entries[row]);
-        table.row(entries.map(|entry| match entry.number {
-            Some(number) => Cell::number(number, &entry.text),
-            None => entry.text.as_str().into(),
-        }));
-    }
-    table
-}
-
 /// A row of a CSV file, each cell with its column's name.
 #[derive(Default)]
 struct Row(Vec<(String, Cell)>);

@@ -20,7 +20,7 @@ use crevasse_model::study::{Findings, Study};
 use crevasse_model::{Policy, Run, display, unit};
 
 pub(crate) use error::StudyError;
-pub(crate) use export::{File, readable_table};
+pub(crate) use export::File;
 
 use crate::config::{Configuration, NamedStudy};
 use crate::store::{MachineId, Project, Store, StoreError};

@@ -13,7 +13,7 @@ pub(super) use args::Args;
 
 use super::{Failure, Outcome};
 use crate::output::{self, Format, Table};
-use crate::study::{File, StudyError, readable_table};
+use crate::study::{File, StudyError};
 use args::{Command, Common, Source};
 
 pub(super) fn run(args: &Args) -> Outcome {
@@ -92,12 +92,13 @@ fn study(request: &Request, args: &Common) -> Outcome {
 fn write(out: &mut impl Write, study: &Study, view: &View, format: Format) -> io::Result<()> {
     let title = format.escape(&view.title);
     let lead = format.escape(&view.lead);
+    let table = Table(view.columns.clone());
     if format == Format::Table {
         writeln!(out, "{title}\n{lead}\n")?;
-        return readable_table(view).write(format, out);
+        return table.write(format, out);
     }
     writeln!(out, "### {title}\n\n{lead}\n")?;
-    readable_table(view).write(format, out)?;
+    table.write(format, out)?;
     // Markdown is pasted elsewhere, and its caveats must go with it.
     (study.notes.iter()).try_for_each(|note| writeln!(out, "\n{}", format.escape(note)))
 }
