@@ -5,7 +5,7 @@ mod studies;
 
 use std::sync::Arc;
 
-use crevasse_dashboard::pages::{Filter, Page as _, SeriesView};
+use crevasse_dashboard::pages::{self, Filter, Page as _, SeriesView};
 use crevasse_dashboard::{Asset, Links, Shell};
 use crevasse_model::{RunKey, SeriesId};
 use futures_util::{StreamExt, stream};
@@ -14,7 +14,8 @@ use indicatif::ProgressBar;
 pub(crate) use folder::Folder;
 
 use crate::failure::Failure;
-use crate::store::{IncidentFilter, MachineId, Page, RunFilter, SeriesFilter, Store};
+use crate::store::{IncidentFilter, MachineId, Page, RunFilter, SeriesFilter, Store, compute};
+use crate::study::Data;
 use crate::views::Loader;
 use crate::views::downloads::Download;
 
@@ -48,8 +49,10 @@ pub(crate) async fn write(
         links,
         folder,
     });
-    site.write_front().await?;
-    studies::write(&site.loader, &site.folder).await?;
+    site.write_navigation().await?;
+    let data = Data::load(store, &site.loader.project, None).await?;
+    site.write_with(move |site| studies::write(&data, &site.loader.shell, &site.folder))
+        .await?;
 
     let subjects = site.subjects().await?;
     progress.set_length(subjects.len() as u64);
@@ -67,75 +70,69 @@ pub(crate) async fn write(
 }
 
 impl Site {
+    /// Renders and writes on a blocking thread, as drawing plots can take long.
+    async fn write_with(
+        self: &Arc<Self>,
+        write: impl FnOnce(&Self) -> Result<(), Failure> + Send + 'static,
+    ) -> Result<(), Failure> {
+        let site = self.clone();
+        compute(move || write(&site)).await?
+    }
+
+    async fn write_page(
+        self: &Arc<Self>,
+        name: String,
+        page: impl pages::Page + Send + 'static,
+    ) -> Result<(), Failure> {
+        let write = move |site: &Self| Ok(site.folder.write(&name, page.html()?)?);
+        self.write_with(write).await
+    }
+
     /// The pages of the navigation, and what all pages share.
-    async fn write_front(&self) -> Result<(), Failure> {
-        let Self {
-            loader,
-            links,
-            folder,
-        } = self;
-        folder.write(&links.overview(), loader.overview("").await?.html()?)?;
+    async fn write_navigation(self: &Arc<Self>) -> Result<(), Failure> {
+        let Self { loader, links, .. } = &**self;
+        let overview = loader.overview("").await?;
+        self.write_page(links.overview(), overview).await?;
         for asset in Asset::ALL {
-            folder.write(&links.asset(asset), asset.body)?;
+            self.folder.write(&links.asset(asset), asset.body)?;
         }
-        folder.write(
-            &links.page("incidents"),
-            loader.incidents(Filter::default(), 1).await?.html()?,
-        )?;
-        folder.write(
-            &links.page("series"),
-            loader.series_list(Filter::default(), 1).await?.html()?,
-        )?;
-        folder.write(
-            &links.page("runs"),
-            loader.runs(Filter::default(), 1).await?.html()?,
-        )?;
-        folder.write(
-            &links.page("compare"),
-            loader.compare(None, None).await?.html()?,
-        )?;
-        folder.write(
-            &links.page("rules"),
-            loader.rules(Default::default()).await?.html()?,
-        )?;
-        Ok(())
+        let incidents = loader.incidents(Filter::default(), 1).await?;
+        self.write_page(links.page("incidents"), incidents).await?;
+        let series = loader.series_list(Filter::default(), 1).await?;
+        self.write_page(links.page("series"), series).await?;
+        let runs = loader.runs(Filter::default(), 1).await?;
+        self.write_page(links.page("runs"), runs).await?;
+        let compare = loader.compare(None, None).await?;
+        self.write_page(links.page("compare"), compare).await?;
+        let rules = loader.rules(Default::default()).await?;
+        self.write_page(links.page("rules"), rules).await
     }
 
     async fn subjects(&self) -> Result<Vec<Subject>, Failure> {
         let store = &self.loader.store;
         let machines = self.loader.machine_ids("");
-        let incidents = store
-            .incidents(&machines, &IncidentFilter::default(), Page::ALL)
-            .await?
-            .items;
-        let series = store
-            .list_series(&machines, &SeriesFilter::default(), Page::ALL)
-            .await?
-            .items;
+        let mut subjects: Vec<_> = machines.iter().copied().map(Subject::Machine).collect();
+        let all = IncidentFilter::default();
+        for incident in store.incidents(&machines, &all, Page::ALL).await?.items {
+            subjects.push(Subject::Incident(incident.id));
+        }
+        let all = SeriesFilter::default();
+        for series in store.list_series(&machines, &all, Page::ALL).await?.items {
+            subjects.push(Subject::Series(series.info.id));
+        }
         let runs = store.run_keys(&machines, &RunFilter::default()).await?;
-        let tracked = store.tracked(&self.loader.project.name).await?;
-        let mut subjects: Vec<_> = machines.into_iter().map(Subject::Machine).collect();
-        subjects.extend(
-            incidents
-                .iter()
-                .map(|incident| Subject::Incident(incident.id)),
-        );
-        subjects.extend(series.iter().map(|series| Subject::Series(series.info.id)));
         subjects.extend(runs.into_iter().map(Subject::Run));
-        subjects.extend(
-            tracked
-                .iter()
-                .map(|pair| Subject::Comparison(pair.baseline.info.id, pair.contender.info.id)),
-        );
+        for pair in store.tracked(&self.loader.project.name).await? {
+            subjects.push(Subject::Comparison(
+                pair.baseline.info.id,
+                pair.contender.info.id,
+            ));
+        }
         Ok(subjects)
     }
 
-    async fn write_subject(&self, subject: Subject) -> Result<(), Failure> {
-        let Self {
-            loader,
-            links,
-            folder,
-        } = self;
+    async fn write_subject(self: &Arc<Self>, subject: Subject) -> Result<(), Failure> {
+        let Self { loader, links, .. } = &**self;
         let name = |path: &str, id: i64, page: u32| {
             links.paged(&format!("{path}/{id}"), &[], page as usize)
         };
@@ -143,8 +140,9 @@ impl Site {
             Subject::Machine(id) => {
                 for number in 1.. {
                     let page = loader.machine(id, None, number).await?;
-                    folder.write(&name("machines", id, number), page.html()?)?;
-                    if number as usize >= page.grid.tests.pages() {
+                    let is_last = number as usize >= page.grid.tests.pages();
+                    self.write_page(name("machines", id, number), page).await?;
+                    if is_last {
                         break;
                     }
                 }
@@ -152,8 +150,9 @@ impl Site {
             Subject::Incident(id) => {
                 for number in 1.. {
                     let page = loader.incident(id, number).await?;
-                    folder.write(&name("incidents", id, number), page.html()?)?;
-                    if number as usize >= page.changes.pages() {
+                    let is_last = number as usize >= page.changes.pages();
+                    self.write_page(name("incidents", id, number), page).await?;
+                    if is_last {
                         break;
                     }
                 }
@@ -161,27 +160,33 @@ impl Site {
             Subject::Run(key) => {
                 if loader.store.run(key).await?.main {
                     let report = crate::views::report::load(&loader.store, key).await?;
-                    folder.write(&report.url(links), report.page(&loader.shell)?)?;
+                    let name = report.url(links);
+                    let shell = loader.shell.clone();
+                    self.folder
+                        .write(&name, compute(move || report.page(&shell)).await??)?;
                 }
                 let mut page = loader.run(key, "").await?;
                 for number in 1..=page.pages() {
                     page.page = number;
-                    folder.write(&name("runs", key, number as u32), page.html()?)?;
+                    self.folder
+                        .write(&name("runs", key, number as u32), page.html()?)?;
                 }
             }
             Subject::Series(id) => {
                 let page = loader.series(id, SeriesView::default()).await?;
-                folder.write(&links.series(id), page.html()?)?;
-                for download in Download::ALL {
-                    folder.write(
-                        &links.series_file(id, download.extension()),
-                        download.render(&page)?,
-                    )?;
-                }
+                let write = move |Self { links, folder, .. }: &Self| {
+                    for download in Download::ALL {
+                        let name = links.series_file(id, download.extension());
+                        folder.write(&name, download.render(&page)?)?;
+                    }
+                    Ok(folder.write(&links.series(id), page.html()?)?)
+                };
+                self.write_with(write).await?;
             }
             Subject::Comparison(baseline, contender) => {
                 let page = loader.comparison(baseline, contender).await?;
-                folder.write(&links.comparison(baseline, contender), page.html()?)?;
+                self.write_page(links.comparison(baseline, contender), page)
+                    .await?;
             }
         }
         Ok(())

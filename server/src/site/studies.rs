@@ -1,18 +1,16 @@
 //! The studies of a static report.
 
+use crevasse_dashboard::Shell;
 use crevasse_dashboard::pages::Page;
 use crevasse_dashboard::study::{Choices, StudyList, StudyPage, View};
 
 use super::Folder;
 use crate::failure::Failure;
 use crate::study::{Data, File};
-use crate::views::Loader;
 
 /// Writes the list of studies and each one on it, with its files, into a static report.
-pub(super) async fn write(loader: &Loader, folder: &Folder) -> Result<(), Failure> {
-    let data = Data::load(&loader.store, &loader.project, None).await?;
-    let shell = &loader.shell;
-    let links = &loader.shell.links;
+pub(super) fn write(data: &Data, shell: &Shell, folder: &Folder) -> Result<(), Failure> {
+    let links = &shell.links;
     let offers = &data.offers();
     folder.write(&links.page("studies"), StudyList { shell, offers }.html()?)?;
     for (offer, number) in offers.iter().zip(1..) {

@@ -1,13 +1,41 @@
 //! Paired comparisons, tracked or chosen on the spot.
 
 use crevasse_dashboard::pages::{Choice, ComparePage, ComparisonPage, Tracked};
-use crevasse_model::{SeriesId, paired};
+use crevasse_model::paired::{self, Paired};
+use crevasse_model::{Series, SeriesId};
 
 use super::Loader;
-use crate::store::{MachineId, StoreError};
+use crate::store::{MachineId, SeriesRecord, Store, StoreError, compute};
 
-/// The most metrics offered beside a comparison.
+/// The most metrics listed beside a comparison.
 const METRICS: usize = 30;
+
+/// The histories of two series, and their paired comparison.
+pub(crate) struct Compared {
+    pub baseline: Series,
+    pub contender: Series,
+    pub paired: Result<Paired, paired::Error>,
+    pub confidence: f64,
+}
+
+impl Compared {
+    pub async fn load(
+        store: &Store,
+        baseline: &SeriesRecord,
+        contender: &SeriesRecord,
+    ) -> Result<Self, StoreError> {
+        let settings = store.policy().await?.settings(&baseline.info);
+        let baseline = store.history(baseline).await?;
+        let contender = store.history(contender).await?;
+        let compare = move || Self {
+            paired: paired::compare(&baseline, &contender, &settings),
+            baseline,
+            contender,
+            confidence: settings.confidence,
+        };
+        compute(compare).await
+    }
+}
 
 impl Loader {
     /// The form, with these tests chosen; a test goes by any of its series.
@@ -68,16 +96,13 @@ impl Loader {
         let contender = self.series_record(contender).await?;
         let mut metrics = self.store.shared_metrics(&baseline, &contender).await?;
         metrics.truncate(METRICS);
-        let settings = self.store.policy().await?.settings(&baseline.info);
-        let baseline = self.store.history(&baseline).await?;
-        let contender = self.store.history(&contender).await?;
+        let pair = Compared::load(&self.store, &baseline, &contender).await?;
         Ok(ComparisonPage {
             shell: self.shell.clone(),
-            paired: paired::compare(&baseline, &contender, &settings)
-                .map_err(|error| error.to_string()),
-            baseline,
-            contender,
-            confidence: settings.confidence,
+            paired: pair.paired.map_err(|error| error.to_string()),
+            baseline: pair.baseline,
+            contender: pair.contender,
+            confidence: pair.confidence,
             metrics,
         })
     }
@@ -92,14 +117,12 @@ impl Loader {
         named.retain(|tracked| machines.contains(&tracked.baseline.machine_id));
         let mut rows = Vec::new();
         for tracked in named.into_iter().take(most) {
-            let settings = self.store.policy().await?.settings(&tracked.baseline.info);
-            let baseline = self.store.history(&tracked.baseline).await?;
-            let contender = self.store.history(&tracked.contender).await?;
+            let pair = Compared::load(&self.store, &tracked.baseline, &tracked.contender).await?;
             rows.push(Tracked {
                 name: tracked.name,
-                paired: paired::compare(&baseline, &contender, &settings).ok(),
-                baseline: baseline.info,
-                contender: contender.info,
+                paired: pair.paired.ok(),
+                baseline: pair.baseline.info,
+                contender: pair.contender.info,
             });
         }
         Ok(rows)

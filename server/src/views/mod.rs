@@ -1,6 +1,6 @@
 //! From the store to what people are shown. The API, the pages, the static report and the mail share these.
 
-mod compare;
+pub(crate) mod compare;
 pub(crate) mod downloads;
 pub(crate) mod expected;
 mod grid;

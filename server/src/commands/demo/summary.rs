@@ -3,13 +3,14 @@
 use std::fmt::Write;
 
 use crevasse_dashboard::Links;
+use crevasse_model::Kind;
 use crevasse_model::display::{self, plural};
-use crevasse_model::{Kind, paired};
 
 use super::nights::Nights;
 use super::place::Place;
 use crate::failure::Failure;
 use crate::store::{IncidentFilter, Page};
+use crate::views::compare::Compared;
 
 /// The summary, with links if the dashboard stays up.
 pub(super) async fn of(
@@ -78,18 +79,19 @@ pub(super) async fn of(
         )?;
     }
 
-    let policy = store.policy().await?;
     for tracked in store.tracked(&place.project).await? {
-        let baseline = store.history(&tracked.baseline).await?;
-        let contender = store.history(&tracked.contender).await?;
+        let Compared {
+            baseline,
+            contender,
+            paired,
+            ..
+        } = Compared::load(store, &tracked.baseline, &tracked.contender).await?;
         writeln!(
             text,
             "\nPaired comparison, the speedup of {} over {}:",
             contender.info.test, baseline.info.test
         )?;
-        for segment in
-            paired::compare(&baseline, &contender, &policy.settings(&baseline.info))?.segments
-        {
+        for segment in paired?.segments {
             let interval = segment
                 .ci
                 .map_or(display::MISSING.into(), display::ratio_interval);

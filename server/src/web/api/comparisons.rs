@@ -3,7 +3,7 @@
 use axum::extract::State;
 use chrono::NaiveDate;
 use crevasse_model::Time;
-use crevasse_model::paired::{self, Paired};
+use crevasse_model::paired::Paired;
 use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
@@ -11,7 +11,8 @@ use utoipa_axum::routes;
 use super::Routes;
 use super::extract::{Json, Path, Query};
 use super::lists::{Days, List, Listed, Paging};
-use crate::store::{Role, SeriesRecord, compute};
+use crate::store::{Role, SeriesRecord};
+use crate::views::compare::Compared;
 use crate::web::http::{App, Error, Viewer};
 
 pub(super) fn routes() -> Routes {
@@ -145,12 +146,7 @@ async fn compare(
     let contender = store.series(contender).await?;
     viewer.require(Role::Read, &baseline.project)?;
     viewer.require(Role::Read, &contender.project)?;
-    let histories = (
-        store.history(&baseline).await?,
-        store.history(&contender).await?,
-    );
-    let settings = store.policy().await?.settings(&baseline.info);
-    let paired = compute(move || paired::compare(&histories.0, &histories.1, &settings)).await?;
+    let paired = Compared::load(store, &baseline, &contender).await?.paired;
     let paired = paired.map_err(|cause| Error::invalid("contender", cause))?;
     Ok((baseline, contender, paired))
 }

@@ -6,7 +6,7 @@ use crevasse_dashboard::email::{MessageRow, ReportList, ReportRow};
 
 use super::Visit;
 use super::routes::{Numbered, Parameters};
-use crate::store::{Channel, Message, Page, Role, RunFilter};
+use crate::store::{Channel, Message, Page, Role, RunFilter, compute};
 use crate::views;
 use crate::web::http::Error;
 
@@ -59,7 +59,8 @@ pub(super) async fn report(visit: Visit, Path((_, key)): Numbered) -> Result<Htm
         return Err(Error::not_found(format!("there is no run {key}")));
     }
     let report = views::report::load(&visit.store, key).await?;
-    report.page(&visit.shell).map(Html).map_err(Error::internal)
+    let page = compute(move || report.page(&visit.shell)).await?;
+    page.map(Html).map_err(Error::internal)
 }
 
 pub(super) async fn message(visit: Visit, Path((_, id)): Numbered) -> Result<Html<String>, Error> {
@@ -68,7 +69,7 @@ pub(super) async fn message(visit: Visit, Path((_, id)): Numbered) -> Result<Htm
         return Err(Error::not_found(format!("there is no message {id}")));
     }
     let report = visit.store.message_report(id).await?;
-    let page = report.message_page(&visit.shell, &row(&visit, message));
+    let page = compute(move || report.message_page(&visit.shell, &row(&visit, message))).await?;
     page.map(Html).map_err(Error::internal)
 }
 

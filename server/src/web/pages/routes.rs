@@ -9,7 +9,7 @@ use crevasse_dashboard::pages::{Filter, SeriesView};
 use crevasse_dashboard::plot::Span;
 use serde::Deserialize;
 
-use super::visit::{Visit, html};
+use super::visit::{Visit, render};
 use crate::store::compute;
 use crate::views::downloads::Download;
 use crate::web::http::Error;
@@ -80,7 +80,7 @@ pub(super) async fn asset(Path(name): Path<String>) -> Result<Response, Error> {
 }
 
 pub(super) async fn overview(visit: Visit, Query(filter): Query<Filter>) -> Shown {
-    html(&visit.overview(&filter.machine).await?)
+    render(visit.overview(&filter.machine).await?).await
 }
 
 pub(super) async fn machine(
@@ -88,11 +88,8 @@ pub(super) async fn machine(
     Path((_, id)): Numbered,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(
-        &visit
-            .machine(id, date("to", &asked.to)?, asked.page()?)
-            .await?,
-    )
+    let to = date("to", &asked.to)?;
+    render(visit.machine(id, to, asked.page()?).await?).await
 }
 
 pub(super) async fn incidents(
@@ -100,7 +97,7 @@ pub(super) async fn incidents(
     Query(filter): Query<Filter>,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(&visit.incidents(filter, asked.page()?).await?)
+    render(visit.incidents(filter, asked.page()?).await?).await
 }
 
 pub(super) async fn incident(
@@ -108,7 +105,7 @@ pub(super) async fn incident(
     Path((_, id)): Numbered,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(&visit.incident(id, asked.page()?).await?)
+    render(visit.incident(id, asked.page()?).await?).await
 }
 
 pub(super) async fn series_list(
@@ -116,7 +113,7 @@ pub(super) async fn series_list(
     Query(filter): Query<Filter>,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(&visit.series_list(filter, asked.page()?).await?)
+    render(visit.series_list(filter, asked.page()?).await?).await
 }
 
 pub(super) async fn series(
@@ -124,7 +121,7 @@ pub(super) async fn series(
     Path((_, id)): Numbered,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(&visit.series(id, asked.view()?).await?)
+    render(visit.series(id, asked.view()?).await?).await
 }
 
 pub(super) async fn series_file(
@@ -143,14 +140,11 @@ pub(super) async fn series_file(
         .await?
         .map_err(Error::internal)?;
     let name = format!("inline; filename=\"series-{id}.{}\"", download.extension());
-    Ok((
-        [
-            (header::CONTENT_TYPE, download.content_type()),
-            (header::CONTENT_DISPOSITION, &name),
-        ],
-        body,
-    )
-        .into_response())
+    let headers = [
+        (header::CONTENT_TYPE, download.content_type()),
+        (header::CONTENT_DISPOSITION, &name),
+    ];
+    Ok((headers, body).into_response())
 }
 
 pub(super) async fn runs(
@@ -158,7 +152,7 @@ pub(super) async fn runs(
     Query(filter): Query<Filter>,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(&visit.runs(filter, asked.page()?).await?)
+    render(visit.runs(filter, asked.page()?).await?).await
 }
 
 pub(super) async fn run(
@@ -168,8 +162,9 @@ pub(super) async fn run(
     Query(asked): Query<Parameters>,
 ) -> Shown {
     let mut page = visit.run(key, &asked.against).await?;
-    (page.search, page.page) = (filter.q, asked.page()? as usize);
-    html(&page)
+    page.search = filter.q;
+    page.page = asked.page()? as usize;
+    render(page).await
 }
 
 pub(super) async fn compare(
@@ -181,18 +176,18 @@ pub(super) async fn compare(
     if let Some((baseline, contender)) = baseline.zip(contender)
         && let Some((baseline, contender)) = visit.first_pair(baseline, contender).await?
     {
-        return Ok(
-            Redirect::to(&visit.shell.links.comparison(baseline, contender)).into_response(),
-        );
+        let url = visit.shell.links.comparison(baseline, contender);
+        return Ok(Redirect::to(&url).into_response());
     }
-    Ok(html(&visit.compare(baseline, contender).await?)?.into_response())
+    let page = visit.compare(baseline, contender).await?;
+    Ok(render(page).await?.into_response())
 }
 
 pub(super) async fn comparison(
     visit: Visit,
     Path((_, baseline, contender)): Path<(String, i64, i64)>,
 ) -> Shown {
-    html(&visit.comparison(baseline, contender).await?)
+    render(visit.comparison(baseline, contender).await?).await
 }
 
 pub(super) async fn rules(
@@ -200,9 +195,6 @@ pub(super) async fn rules(
     Query(filter): Query<Filter>,
     Query(asked): Query<Parameters>,
 ) -> Shown {
-    html(
-        &visit
-            .rules([filter.machine, filter.test, asked.metric])
-            .await?,
-    )
+    let names = [filter.machine, filter.test, asked.metric];
+    render(visit.rules(names).await?).await
 }

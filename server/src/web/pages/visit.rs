@@ -9,7 +9,7 @@ use crevasse_dashboard::pages::Page;
 use crevasse_dashboard::{Links, Shell};
 use serde::Deserialize;
 
-use crate::store::Role;
+use crate::store::{Role, compute};
 use crate::views::Loader;
 use crate::web::http::{App, Error, Viewer};
 
@@ -95,4 +95,9 @@ impl Here {
 
 pub(super) fn html(page: &impl Page) -> Result<Html<String>, Error> {
     page.html().map(Html).map_err(Error::internal)
+}
+
+/// Renders a page on a blocking thread, as drawing its plots can take long.
+pub(super) async fn render(page: impl Page + Send + 'static) -> Result<Html<String>, Error> {
+    compute(move || html(&page)).await?
 }
