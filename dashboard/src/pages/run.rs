@@ -52,12 +52,12 @@ struct TestPart<'a> {
     result: &'a TestResult,
     /// Whether it passed in the other run.
     compared: bool,
-    total: Option<Row<'a>>,
-    rows: Vec<Row<'a>>,
+    total: Option<MetricRow<'a>>,
+    rows: Vec<MetricRow<'a>>,
 }
 
 #[derive(Clone)]
-struct Row<'a> {
+struct MetricRow<'a> {
     name: &'a str,
     indent: usize,
     value: String,
@@ -139,13 +139,13 @@ impl RunPage {
             .map(|m| (&*m.metric, m))
             .collect();
         let series = self.series.get(&result.test);
-        let row = |(measurement, depth, share): (&'a Measurement, usize, Option<f64>)| Row {
+        let row = |(measurement, depth, share): (&'a Measurement, usize, Option<f64>)| MetricRow {
             indent: depth.min(MAX_INDENT),
             share,
             series: series
                 .and_then(|series| series.get(&measurement.metric))
                 .copied(),
-            ..Row::new(measurement, others.get(&*measurement.metric).copied())
+            ..MetricRow::new(measurement, others.get(&*measurement.metric).copied())
         };
         let tree = Tree::new(&result.measurements);
         let mut timers: Vec<_> = tree
@@ -201,7 +201,7 @@ impl RunPage {
     }
 }
 
-impl<'a> Row<'a> {
+impl<'a> MetricRow<'a> {
     fn new(measurement: &'a Measurement, other: Option<&Measurement>) -> Self {
         let unit = &measurement.unit;
         let text = |value: Option<f64>| {

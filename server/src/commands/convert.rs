@@ -34,7 +34,8 @@ pub(super) fn run(args: &Args) -> Outcome {
             break;
         }
     }
-    if format == FileFormat::Csv && !first.is_empty() && !first.iter().any(has_samples) {
+    let only_empty_runs = !first.is_empty() && !first.iter().any(has_samples);
+    if format == FileFormat::Csv && only_empty_runs {
         let count = display::plural(first.len(), "run");
         output::warn(format_args!(
             "no samples in {count}, so no rows; --format json keeps empty runs"

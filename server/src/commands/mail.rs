@@ -7,7 +7,7 @@ use lettre::message::Mailbox;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
 use crate::config::Configuration;
-use crate::notify::Couriers;
+use crate::notify::Senders;
 use crate::output::{self, Format, Table};
 use crate::store::{MachineId, Message, MessageState, Page, Store};
 
@@ -75,7 +75,7 @@ pub(super) async fn run(args: Args) -> Outcome {
 }
 
 async fn test(config: &Configuration, to: &[Mailbox]) -> Outcome {
-    let outcomes = couriers(config)?.test(config, to).await?;
+    let outcomes = senders(config)?.test(config, to).await?;
     if outcomes.is_empty() {
         let file = config.source.as_deref().unwrap_or("crevasse.toml".as_ref());
         return Err(format!(
@@ -103,7 +103,7 @@ async fn test(config: &Configuration, to: &[Mailbox]) -> Outcome {
 }
 
 async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
-    let couriers = couriers(store.configuration())?;
+    let senders = senders(store.configuration())?;
     if ids.is_empty() {
         let machines = machines(store, None).await?;
         for state in [MessageState::Queued, MessageState::Failed] {
@@ -116,7 +116,7 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
     }
     for &id in &ids {
         let message = store.message(id).await?;
-        match couriers.can_send(&message) {
+        match senders.can_send(&message) {
             true => store.requeue(id).await?,
             false if message.recipient.is_none() => {
                 output::warn(format!("message {id} is for nobody"))
@@ -124,7 +124,7 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
             false => output::warn(format!("the configuration has no way to send message {id}")),
         }
     }
-    couriers.deliver_due(store).await?;
+    senders.deliver_due(store).await?;
 
     let mut messages = Vec::new();
     for id in ids {
@@ -141,7 +141,7 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
     }
 }
 
-fn couriers(config: &Configuration) -> Result<Couriers, Failure> {
+fn senders(config: &Configuration) -> Result<Senders, Failure> {
     let address = config
         .listen
         .as_deref()
@@ -150,7 +150,7 @@ fn couriers(config: &Configuration) -> Result<Couriers, Failure> {
         .url
         .clone()
         .unwrap_or_else(|| format!("http://{address}"));
-    Ok(Couriers::new(config, &url)?)
+    Ok(Senders::new(config, &url)?)
 }
 
 async fn machines(store: &Store, project: Option<&str>) -> Result<Vec<MachineId>, Failure> {

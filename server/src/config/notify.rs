@@ -163,6 +163,10 @@ impl Mail {
         })
     }
 
+    fn is_readable_on_the_network(&self) -> bool {
+        self.security() == Security::Plain && !self.is_loopback()
+    }
+
     fn is_loopback(&self) -> bool {
         self.host.as_deref().is_some_and(|host| {
             host.eq_ignore_ascii_case("localhost")
@@ -198,10 +202,7 @@ impl Mail {
             )
         } else if self.password_file.is_some() && self.username.is_none() {
             fault("mail.username", "is missing, and a password needs one")
-        } else if self.username.is_some()
-            && self.security() == Security::Plain
-            && !self.is_loopback()
-        {
+        } else if self.username.is_some() && self.is_readable_on_the_network() {
             fault(
                 "mail.security",
                 "\"plain\" would send the password in the clear; use \"starttls\" or \"tls\"",

@@ -9,9 +9,9 @@ use crate::store::{Channel, MessageState, NewMessage, StoreError};
 use crate::views::report::Draft;
 
 /// The globs on project, machine and test, and which of those reports are wanted.
-struct Interest<'a>([&'a Glob; 3], When);
+struct Subscription<'a>([&'a Glob; 3], When);
 
-impl Interest<'_> {
+impl Subscription<'_> {
     fn wants(&self, draft: &Draft) -> bool {
         let Self([project, machine, test], when) = self;
         let least = match when {
@@ -22,10 +22,10 @@ impl Interest<'_> {
         let concerns =
             |about: &Option<String>| about.as_ref().is_none_or(|name| test.matches(name));
         let mut news = draft.news.iter();
-        project.matches(&draft.report.project)
-            && machine.matches(&draft.report.machine)
-            && (*when == When::Always
-                || news.any(|(tone, about)| *tone >= least && concerns(about)))
+        let in_scope =
+            project.matches(&draft.report.project) && machine.matches(&draft.report.machine);
+        let has_news = news.any(|(tone, about)| *tone >= least && concerns(about));
+        in_scope && (*when == When::Always || has_news)
     }
 }
 
@@ -38,12 +38,17 @@ pub(super) fn messages(
     let general = config
         .mail
         .iter()
-        .map(|mail| (&mail.to, Interest([&any; 3], mail.send)));
+        .map(|mail| (&mail.to, Subscription([&any; 3], mail.send)));
     let special = config.recipients.iter();
-    let special = special.map(|r| (&r.to, Interest([&r.project, &r.machine, &r.test], r.send)));
+    let special = special.map(|r| {
+        (
+            &r.to,
+            Subscription([&r.project, &r.machine, &r.test], r.send),
+        )
+    });
     let wanted = general
         .chain(special)
-        .filter(|(_, interest)| interest.wants(draft));
+        .filter(|(_, subscription)| subscription.wants(draft));
     let addresses = distinct(wanted.flat_map(|(to, _)| to));
 
     let state = match config.mail {
@@ -54,11 +59,12 @@ pub(super) fn messages(
         .into_iter()
         .map(|address| (Channel::Mail, Some(address.to_string()), state))
         .collect();
-    if config.mail.is_none() && config.recipients.is_empty() && !draft.news.is_empty() {
+    let has_no_addresses = config.mail.is_none() && config.recipients.is_empty();
+    if has_no_addresses && !draft.news.is_empty() {
         routes.push((Channel::Mail, None, MessageState::Kept));
     }
     for hook in &config.webhooks {
-        if Interest([&hook.project, &hook.machine, &hook.test], hook.send).wants(draft) {
+        if Subscription([&hook.project, &hook.machine, &hook.test], hook.send).wants(draft) {
             routes.push((
                 Channel::Webhook,
                 Some(hook.name.clone()),

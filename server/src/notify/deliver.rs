@@ -19,10 +19,10 @@ use crate::worker::Waker;
 const LEASE: Duration = Duration::from_secs(15);
 const RENEWAL: Duration = Duration::from_secs(3);
 /// The longest that one attempt may take.
-const PATIENCE: Duration = Duration::from_secs(60);
+const ATTEMPT_TIMEOUT: Duration = Duration::from_secs(60);
 /// The shortest and the longest wait before another attempt.
 const WAITS: (Duration, Duration) = (Duration::from_secs(2), Duration::from_secs(600));
-/// How often the outcome of an attempt is offered to a database that does not answer.
+/// How many times to try recording an attempt while the database does not answer.
 const RECORD_TRIES: u32 = 10;
 
 /// What names one message to its receiver.
@@ -38,17 +38,17 @@ enum Route {
 }
 
 /// Sends the messages for the mail server, or for one webhook.
-pub(super) struct Courier {
+pub(super) struct Sender {
     route: Route,
     /// The address of the dashboard.
     url: String,
     pub waker: Waker,
 }
 
-/// Every way out that the configuration names.
-pub(crate) struct Couriers(Vec<Courier>);
+/// A sender for the mail server and for each webhook of the configuration.
+pub(crate) struct Senders(Vec<Sender>);
 
-impl Couriers {
+impl Senders {
     pub fn new(config: &Configuration, url: &str) -> Result<Self, SetupError> {
         let mut routes = Vec::new();
         if let Some(mail) = &config.mail {
@@ -57,39 +57,37 @@ impl Couriers {
         for (at, webhook) in config.webhooks.iter().enumerate() {
             routes.push(Route::Webhook(Hook::new(config, at, webhook)?));
         }
-        let courier = |route| Courier {
+        let sender = |route| Sender {
             route,
             url: url.to_owned(),
             waker: Waker::default(),
         };
-        Ok(Self(routes.into_iter().map(courier).collect()))
+        Ok(Self(routes.into_iter().map(sender).collect()))
     }
 
-    pub(super) fn all(&self) -> impl Iterator<Item = &Courier> {
+    pub(super) fn all(&self) -> impl Iterator<Item = &Sender> {
         self.0.iter()
     }
 
     /// Whether one of them takes this message.
     pub fn can_send(&self, message: &Message) -> bool {
-        let takes = |courier: &Courier, recipient: &str| match message.channel {
-            Channel::Mail => courier.webhook().is_none(),
-            Channel::Webhook => courier.webhook() == Some(recipient),
+        let takes = |sender: &Sender, recipient: &str| match message.channel {
+            Channel::Mail => sender.webhook().is_none(),
+            Channel::Webhook => sender.webhook() == Some(recipient),
         };
         let recipient = message.recipient.as_deref();
-        recipient.is_some_and(|recipient| self.all().any(|courier| takes(courier, recipient)))
+        recipient.is_some_and(|recipient| self.all().any(|sender| takes(sender, recipient)))
     }
 
     /// Makes one attempt at every message that is due.
     pub async fn deliver_due(&self, store: &Store) -> Result<(), StoreError> {
-        for courier in self.all() {
-            courier
-                .deliver_due(store, &CancellationToken::new())
-                .await?;
+        for sender in self.all() {
+            sender.deliver_due(store, &CancellationToken::new()).await?;
         }
         Ok(())
     }
 
-    /// Sends a test message past the outbox: to these addresses, or with none to every address
+    /// Sends a test message, bypassing the outbox: to these addresses, or with none to every address
     /// and webhook of the configuration. Gives each recipient with its outcome.
     pub async fn test(
         &self,
@@ -104,8 +102,8 @@ impl Couriers {
         };
         let report = test_report();
         let mut outcomes = Vec::new();
-        for courier in self.all() {
-            let recipients = match courier.webhook() {
+        for sender in self.all() {
+            let recipients = match sender.webhook() {
                 None => addresses.iter().map(ToString::to_string).collect(),
                 Some(name) if only.is_empty() => vec![format!("webhook {name}")],
                 Some(_) => Vec::new(),
@@ -116,7 +114,7 @@ impl Couriers {
                     recipient: &recipient,
                     date: Utc::now(),
                 };
-                let outcome = courier.send(&report, &envelope).await;
+                let outcome = sender.send(&report, &envelope).await;
                 outcomes.push((recipient, outcome));
             }
         }
@@ -124,7 +122,7 @@ impl Couriers {
     }
 }
 
-impl Courier {
+impl Sender {
     /// Makes one attempt at each of its due messages; says whether there were any.
     pub async fn deliver_due(
         &self,
@@ -172,7 +170,7 @@ impl Courier {
             }
             Err(SendError::Refused(error)) => tracing::error!(id, to, error, "message refused"),
         }
-        // A message that is sent and not recorded is sent again, so the record is worth a wait.
+        // A sent message that is not recorded would be sent again, so keep trying to record it.
         for _ in 1..RECORD_TRIES {
             match record(store, message, &outcome).await {
                 Err(StoreError::Db(_)) => tokio::time::sleep(Duration::from_secs(1)).await,
@@ -190,8 +188,9 @@ impl Courier {
                 Route::Webhook(hook) => hook.send(report, &links, envelope).await,
             }
         };
-        let late = |_| SendError::Temporary(format!("no answer in {} s", PATIENCE.as_secs()));
-        tokio::time::timeout(PATIENCE, sending)
+        let late =
+            |_| SendError::Temporary(format!("no answer in {} s", ATTEMPT_TIMEOUT.as_secs()));
+        tokio::time::timeout(ATTEMPT_TIMEOUT, sending)
             .await
             .map_err(late)?
     }

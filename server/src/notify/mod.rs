@@ -19,7 +19,7 @@ use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
 
 pub use crate::views::report::load as report;
-pub(crate) use deliver::Couriers;
+pub(crate) use deliver::Senders;
 pub use error::SetupError;
 
 use crate::store::{Machine, Store, StoreError};
@@ -30,14 +30,14 @@ use crate::worker::Waker;
 #[derive(Clone)]
 pub struct Notifier {
     store: Store,
-    couriers: Arc<Couriers>,
+    senders: Arc<Senders>,
 }
 
 impl Notifier {
     /// Reads the secrets that the store's configuration names. Links in messages start with `url`.
     pub fn new(store: Store, url: &str) -> Result<Self, SetupError> {
         Ok(Self {
-            couriers: Arc::new(Couriers::new(store.configuration(), url)?),
+            senders: Arc::new(Senders::new(store.configuration(), url)?),
             store,
         })
     }
@@ -46,11 +46,15 @@ impl Notifier {
     pub async fn run(self, analysed: Waker, stop: CancellationToken) {
         let reports = analysed.repeat("reporting", &stop, || self.report_next());
         // A loop each, so that a mail server that hangs holds up no webhook.
-        let deliveries = self.couriers.all().map(|courier| {
-            let step = || courier.deliver_due(&self.store, &stop);
-            courier.waker.repeat("delivery", &stop, step)
+        let deliveries = self.senders.all().map(|sender| {
+            let step = || sender.deliver_due(&self.store, &stop);
+            sender.waker.repeat("delivery", &stop, step)
         });
-        tokio::join!(reports, join_all(deliveries), self.watch(&stop));
+        tokio::join!(
+            reports,
+            join_all(deliveries),
+            self.check_for_missed_runs(&stop)
+        );
     }
 
     /// Files the report of every analysed run that is pending one.
@@ -72,7 +76,7 @@ impl Notifier {
 
     /// Makes one attempt at every message that is due.
     pub async fn deliver_due(&self) -> Result<(), StoreError> {
-        self.couriers.deliver_due(&self.store).await
+        self.senders.deliver_due(&self.store).await
     }
 
     /// Files one report for each machine; says whether any was due. A machine that fails keeps no
@@ -96,7 +100,7 @@ impl Notifier {
         self.file(&machine, &draft).await
     }
 
-    /// If another server was first, nothing is filed, and what is still due comes round again.
+    /// If another server was first, nothing is filed, and what is still due is tried again.
     async fn file(&self, machine: &Machine, draft: &Draft) -> Result<(), StoreError> {
         let Draft {
             report, settled, ..
@@ -112,21 +116,21 @@ impl Notifier {
                 messages = messages.len(),
                 "reported"
             );
-            self.couriers.all().for_each(|courier| courier.waker.wake());
+            self.senders.all().for_each(|sender| sender.waker.wake());
         }
         Ok(())
     }
 
-    async fn watch(&self, stop: &CancellationToken) {
+    async fn check_for_missed_runs(&self, stop: &CancellationToken) {
         let pause = missed::pause(self.store.configuration());
-        // The pause comes first: after an outage of its own, the server lets the spools drain.
+        // The pause comes first: after a server outage, collectors need time to resend their runs.
         while stop
             .run_until_cancelled(tokio::time::sleep(pause))
             .await
             .is_some()
         {
             if let Err(error) = self.report_missed(Utc::now()).await {
-                tracing::error!(%error, "the look for missed runs failed and will be repeated");
+                tracing::error!(%error, "the check for missed runs failed and will be repeated");
             }
         }
     }

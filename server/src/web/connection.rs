@@ -1,4 +1,4 @@
-//! Accepting connections, and cutting off those that only take up room.
+//! Accepting connections, and closing those that stall.
 
 use std::io::{self, ErrorKind, Write};
 use std::pin::{Pin, pin};
@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Sleep, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::http::limits::{CONNECTIONS, HEAD_BYTES, PATIENCE, RETRY_AFTER, SHUTDOWN};
+use super::http::limits::{CONNECTIONS, HEAD_BYTES, READ_TIMEOUT, RETRY_AFTER, SHUTDOWN};
 
 /// Serves connections until `stop`, then lets the requests in progress end.
 pub(super) async fn accept(listener: TcpListener, router: Router, stop: &CancellationToken) {
@@ -23,8 +23,8 @@ pub(super) async fn accept(listener: TcpListener, router: Router, stop: &Cancell
     while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
         while open.try_join_next().is_some() {}
         match accepted {
-            Ok((stream, _)) if open.len() >= CONNECTIONS => turn_away(stream),
-            Ok((stream, _)) => drop(open.spawn(converse(stream, router.clone(), stop.clone()))),
+            Ok((stream, _)) if open.len() >= CONNECTIONS => refuse(stream),
+            Ok((stream, _)) => drop(open.spawn(serve(stream, router.clone(), stop.clone()))),
             Err(error) => {
                 // Most likely out of file descriptors, which only waiting cures.
                 tracing::warn!(%error, "cannot accept a connection");
@@ -40,7 +40,7 @@ pub(super) async fn accept(listener: TcpListener, router: Router, stop: &Cancell
 }
 
 /// Says 503 without waiting for the client in any way.
-fn turn_away(stream: TcpStream) {
+fn refuse(stream: TcpStream) {
     let body = r#"{"error":{"code":"unavailable","message":"too many connections","field":null}}"#;
     let answer = format!(
         "HTTP/1.1 503 Service Unavailable\r\nretry-after: {RETRY_AFTER}\r\nconnection: close\r\n\
@@ -50,19 +50,19 @@ fn turn_away(stream: TcpStream) {
     let sent = stream
         .into_std()
         .and_then(|mut stream| stream.write_all(answer.as_bytes()));
-    tracing::debug!(told = sent.is_ok(), "turned a connection away");
+    tracing::debug!(answered = sent.is_ok(), "refused a connection");
 }
 
-async fn converse(mut stream: TcpStream, router: Router, stop: CancellationToken) {
+async fn serve(mut stream: TcpStream, router: Router, stop: CancellationToken) {
     let _ = stream.set_nodelay(true);
     let outcome = {
-        let io = TokioIo::new(Impatient {
+        let io = TokioIo::new(WriteTimeout {
             stream: &mut stream,
             stalled: None,
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(PATIENCE)
+            .header_read_timeout(READ_TIMEOUT)
             .max_buf_size(HEAD_BYTES)
             .serve_connection(io, TowerToHyperService::new(router));
         let mut connection = pin!(connection);
@@ -80,19 +80,19 @@ async fn converse(mut stream: TcpStream, router: Router, stop: CancellationToken
         // refused body would never see why it was refused.
         _ => {
             let mut nowhere = tokio::io::sink();
-            let rest = timeout(PATIENCE / 2, tokio::io::copy(&mut stream, &mut nowhere));
+            let rest = timeout(READ_TIMEOUT / 2, tokio::io::copy(&mut stream, &mut nowhere));
             stop.run_until_cancelled(rest).await;
         }
     }
 }
 
 /// A stream whose writes fail when the client has stopped reading.
-struct Impatient<'a> {
+struct WriteTimeout<'a> {
     stream: &'a mut TcpStream,
     stalled: Option<Pin<Box<Sleep>>>,
 }
 
-impl AsyncRead for Impatient<'_> {
+impl AsyncRead for WriteTimeout<'_> {
     fn poll_read(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -102,7 +102,7 @@ impl AsyncRead for Impatient<'_> {
     }
 }
 
-impl AsyncWrite for Impatient<'_> {
+impl AsyncWrite for WriteTimeout<'_> {
     fn poll_write(
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
@@ -113,10 +113,10 @@ impl AsyncWrite for Impatient<'_> {
             self.stalled = None;
             return written;
         }
-        // Longer than for reads: the kernel reports room only once much of its buffer has gone.
+        // Longer than for reads: the kernel accepts more only once much of its buffer is sent.
         let stalled = self
             .stalled
-            .get_or_insert_with(|| Box::pin(sleep(3 * PATIENCE)));
+            .get_or_insert_with(|| Box::pin(sleep(3 * READ_TIMEOUT)));
         ready!(stalled.as_mut().poll(context));
         Poll::Ready(Err(ErrorKind::TimedOut.into()))
     }

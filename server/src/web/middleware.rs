@@ -98,10 +98,8 @@ async fn admit(app: &App, request: Request) -> Result<Request, Error> {
         return Err(Error::new(StatusCode::FORBIDDEN, "unknown_host", message).at("Host"));
     }
     // A page cannot make a browser send a token to another site, only its cookies.
-    if !request.method().is_safe()
-        && bearer(headers).is_none()
-        && app.address.is_cross_site(headers)
-    {
+    let writes_without_token = !request.method().is_safe() && bearer(headers).is_none();
+    if writes_without_token && app.address.is_cross_site(headers) {
         let message = "this request came from another site's page; \
                        behind a proxy, set `url` in crevasse.toml";
         return Err(Error::new(StatusCode::FORBIDDEN, "cross_site", message).at("Origin"));

@@ -28,7 +28,7 @@ impl Place {
             Some(folder) => std::path::absolute(folder)?,
             None => Location::data_folder()?.join("demo"),
         };
-        let lock = furnish(&folder)
+        let lock = set_up_folder(&folder)
             .map_err(|error| format!("cannot use {}: {error}", folder.display()))?;
         let config = Configuration::read(&folder.join("crevasse.toml"))?;
 
@@ -38,7 +38,7 @@ impl Place {
             let store = Store::connect(&named, Configuration::default()).await?;
             let projects = store.projects().await?;
             store.close().await;
-            // The demo's server would put its own settings in force there, and send no mail.
+            // The demo's server would replace the stored settings with its own, and send no mail.
             match projects.iter().find(|project| !is_demo(&project.name)) {
                 Some(other) => output::warn(format_args!(
                     "{named} holds the project `{}`, so the demo leaves it alone and uses SQLite",
@@ -91,8 +91,8 @@ fn is_demo(project: &str) -> bool {
         .is_some_and(|rest| rest.is_empty() || numbered(rest))
 }
 
-/// Takes the folder, clears what an earlier demo left and writes the two configuration files.
-fn furnish(folder: &Path) -> io::Result<File> {
+/// Locks the folder, clears what an earlier demo left and writes the two configuration files.
+fn set_up_folder(folder: &Path) -> io::Result<File> {
     fs::create_dir_all(folder)?;
     if !folder.join(MARK).exists() && fs::read_dir(folder)?.next().is_some() {
         return Err(io::Error::other(

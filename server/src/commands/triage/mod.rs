@@ -80,15 +80,11 @@ impl ProjectOption {
         if let Some(name) = &self.project {
             return Ok(name.clone());
         }
-        let names: Vec<String> = store
-            .projects()
-            .await?
-            .into_iter()
-            .map(|p| p.name)
-            .collect();
-        match &names[..] {
+        let projects = store.projects().await?;
+        let names: Vec<&str> = projects.iter().map(|project| &*project.name).collect();
+        match names[..] {
             [] => Ok(DEFAULT_PROJECT.to_owned()),
-            [only] => Ok(only.clone()),
+            [only] => Ok(only.to_owned()),
             _ => Err(format!("give --project, since there are several: {names:?}").into()),
         }
     }

@@ -78,7 +78,7 @@ async fn upload_run(
     };
     let links = dashboard.links(&project);
     let upload = Upload::receive(&app.uploads, &headers, body).await?;
-    // In a task of its own, which keeps its room until the memory is free even if the client leaves.
+    // In a task of its own, which keeps its reservation until the memory is free, even if the client leaves.
     let stored = tokio::spawn(upload.store(app, project, arrival)).await;
     let Stored { key, id, created } = stored.map_err(Error::internal)??;
     let status = match created {
@@ -111,11 +111,15 @@ fn check_project(ours: &str, named: Option<&str>) -> Result<(), Error> {
 struct Upload {
     bytes: Vec<u8>,
     gzip: bool,
-    _room: Option<OwnedSemaphorePermit>,
+    _reservation: Option<OwnedSemaphorePermit>,
 }
 
 impl Upload {
-    async fn receive(room: &UploadMemory, headers: &HeaderMap, body: Body) -> Result<Self, Error> {
+    async fn receive(
+        memory: &UploadMemory,
+        headers: &HeaderMap,
+        body: Body,
+    ) -> Result<Self, Error> {
         let encoding = headers.get(header::CONTENT_ENCODING);
         let gzip = match encoding
             .map(|name| name.as_bytes().to_ascii_lowercase())
@@ -129,18 +133,18 @@ impl Upload {
                 return Err(Error::new(status, "unsupported", message).at("Content-Encoding"));
             }
         };
-        // Room is taken late, so that a small run never queues behind a slow link, and a client
-        // that only promises a large one holds none.
+        // Memory is reserved only once the body proves large. So a small run never waits behind a
+        // slow upload, and a client cannot hold memory just by announcing a large body.
         let mut incoming = Incoming::new(body, limits::RUN_BYTES)?;
-        let room = match incoming.read_past(limits::SMALL_BODY_BYTES).await? {
+        let reservation = match incoming.read_past(limits::SMALL_BODY_BYTES).await? {
             true => None,
-            false => Some(reserve(&room.received, incoming.most()).await?),
+            false => Some(reserve(&memory.received, incoming.most()).await?),
         };
         let bytes = incoming.finish().await?;
         Ok(Self {
             gzip: gzip || bytes.starts_with(&[0x1f, 0x8b]),
             bytes,
-            _room: room,
+            _reservation: reservation,
         })
     }
 
@@ -151,7 +155,7 @@ impl Upload {
         let shape = shape?;
 
         let shares = (shape.share() * SHARES as f64).ceil() as usize;
-        let _room = reserve(&app.uploads.parsed, shares).await?;
+        let _reservation = reserve(&app.uploads.parsed, shares).await?;
         let parse = move || upload.parse(shape.bytes);
         let run = compute(|| match &*PARSER {
             Some(thread) => thread.install(parse),

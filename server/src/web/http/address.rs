@@ -91,8 +91,9 @@ impl Address {
         let origin = origin.to_str().unwrap_or_default();
         let configured = self.configured.as_ref();
         let same_host = origin.split_once("://").zip(host(headers));
-        !(configured.is_some_and(|url| url.origin().ascii_serialization() == origin)
-            || same_host.is_some_and(|((_, named), host)| host == named))
+        let is_our_url = configured.is_some_and(|url| url.origin().ascii_serialization() == origin);
+        let is_our_host = same_host.is_some_and(|((_, named), host)| host == named);
+        !is_our_url && !is_our_host
     }
 
     /// `path` as the routes know it, if it still has the prefix.

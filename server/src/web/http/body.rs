@@ -8,7 +8,7 @@ use http_body_util::BodyExt;
 use tokio::time::{Instant, timeout};
 
 use super::Error;
-use super::limits::{PATIENCE, SLOWEST_RATE};
+use super::limits::{READ_TIMEOUT, SLOWEST_RATE};
 
 /// A body on its way in.
 pub(crate) struct Incoming {
@@ -42,8 +42,8 @@ impl Incoming {
         let before = self.bytes.len();
         while self.bytes.len() <= enough {
             let earned = Duration::from_secs_f64((self.bytes.len() - before) as f64 / SLOWEST_RATE);
-            let left = (PATIENCE + earned).saturating_sub(start.elapsed());
-            let frame = timeout(left.min(PATIENCE), self.body.frame()).await;
+            let left = (READ_TIMEOUT + earned).saturating_sub(start.elapsed());
+            let frame = timeout(left.min(READ_TIMEOUT), self.body.frame()).await;
             let Some(frame) = frame.map_err(|_| too_slow())? else {
                 return Ok(true);
             };

@@ -10,7 +10,7 @@ pub const SMALL_BODY_BYTES: usize = 128 << 10;
 pub const RUN_BYTES: usize = 32 << 20;
 /// Levels of JSON. A run has six.
 pub const DEPTH: usize = 16;
-// Parsed JSON can take twenty times the room of its text, so its parts are limited too.
+// Parsed JSON can take twenty times the memory of its text, so its parts are limited too.
 /// JSON objects in a run: one for each test and measurement.
 pub const OBJECTS: usize = 200_000;
 /// Fields of all those objects.
@@ -28,8 +28,8 @@ pub const QUEUE: Duration = Duration::from_secs(30);
 /// Open connections: half the usual limit on a process's files.
 pub const CONNECTIONS: usize = 512;
 /// The wait for a request's headers, and the longest silence while a body is sent or an answer read.
-pub const PATIENCE: Duration = Duration::from_secs(10);
-/// Bytes a second that a body must average once [`PATIENCE`] has passed.
+pub const READ_TIMEOUT: Duration = Duration::from_secs(10);
+/// Bytes a second that a body must average once [`READ_TIMEOUT`] has passed.
 pub const SLOWEST_RATE: f64 = 10_000.0;
 /// How long requests in progress may go on after the server is told to stop.
 pub const SHUTDOWN: Duration = Duration::from_secs(20);

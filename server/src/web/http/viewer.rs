@@ -31,11 +31,11 @@ impl FromRequestParts<App> for Viewer {
             open: app.address.is_open_to(&parts.headers),
             store: app.store.clone(),
         };
-        // A cookie rides on any request that a browser is led to make, so it cannot write to
+        // A browser sends its cookie with any request, even a forged one, so it cannot write to
         // the API, which has no forms to carry the proof that `check_form` asks for.
         let takes_cookie = parts.method.is_safe() || !parts.uri.path().starts_with("/api/");
         if let Some(secret) = bearer(&parts.headers) {
-            // Refused even where none is needed: its holder should learn that it is dead.
+            // Refused even where none is needed: its holder should learn that it is invalid.
             viewer.token = Some(app.authenticate(secret).await?);
         } else if takes_cookie
             && let Some(session) = Session::presented(&parts.headers, &app.address)
@@ -73,8 +73,8 @@ impl Viewer {
         let config = self.store.configuration().projects.get(project);
         let public = self.open || config.is_some_and(|project| project.public);
         let token = self.token.as_ref();
-        (role == Role::Read && public)
-            || token.is_some_and(|token| token.project == project && token.role >= role)
+        let granted = token.is_some_and(|token| token.project == project && token.role >= role);
+        granted || (role == Role::Read && public)
     }
 
     /// Refuses a viewer who lacks this role: 401 with no token, else 403.

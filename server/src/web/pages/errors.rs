@@ -28,7 +28,8 @@ pub(super) async fn as_pages(State(app): State<App>, request: Request, next: Nex
     let kind = response.headers().get(header::CONTENT_TYPE);
     let is_page = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
     let status = response.status();
-    if status < StatusCode::BAD_REQUEST || is_page || asked.uri.path().starts_with("/api/") {
+    let is_api = asked.uri.path().starts_with("/api/");
+    if status < StatusCode::BAD_REQUEST || is_page || is_api {
         return response;
     }
 
