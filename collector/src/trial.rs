@@ -33,7 +33,7 @@ pub(crate) struct Samples {
 pub(crate) type Outcome = Result<Samples, String>;
 
 /// Runs jobs in numbered folders.
-pub(crate) struct Bench {
+pub(crate) struct JobRunner {
     folder: PathBuf,
     next: usize,
 }
@@ -130,7 +130,7 @@ pub(crate) fn one_line(failure: &Failure) -> String {
     )
 }
 
-impl Bench {
+impl JobRunner {
     /// Takes over a folder of jobs, cancelling any that an earlier collector left in the queue.
     pub(crate) fn open(folder: PathBuf) -> Result<Self> {
         for job in JobDir::all_in(&folder)? {

@@ -1,5 +1,7 @@
 //! The commits that may still hold the change.
 
+use crevasse_model::display;
+
 use super::report::Commit;
 use crate::error::{Error, Result};
 use crate::git::Checkout;
@@ -20,7 +22,8 @@ impl<'a> History<'a> {
     pub(super) fn new(checkout: Checkout<'a>, good: &str, bad: &str) -> Result<Self> {
         if good == bad {
             return Err(Error::Usage(format!(
-                "good and bad are the same commit, {good:.10}"
+                "good and bad are the same commit, {}",
+                display::commit(good)
             )));
         }
         if checkout
@@ -28,7 +31,9 @@ impl<'a> History<'a> {
             .is_err()
         {
             return Err(Error::Usage(format!(
-                "{good:.10} is no ancestor of {bad:.10}: `good` must be the older end, even of an improvement"
+                "{} is no ancestor of {}: `good` must be the older end, even of an improvement",
+                display::commit(good),
+                display::commit(bad)
             )));
         }
         Ok(Self {

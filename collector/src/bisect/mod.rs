@@ -1,13 +1,13 @@
 //! Finds the commit that changed a metric.
 
+mod builds;
 mod history;
-mod judge;
 mod report;
-mod rig;
 
+use crevasse_model::display;
+use crevasse_model::stats::turns::{Ratio, SequentialTest};
 use serde::Deserialize;
 
-pub(crate) use judge::FIRST_LOOK;
 pub(crate) use report::Report;
 
 use crate::console::note;
@@ -17,10 +17,9 @@ use crate::stop::Stop;
 use crate::suite::Suite;
 use crate::trial::Target;
 use crate::workspace::{Pins, Workspace};
+use builds::{Builds, Slot};
 use history::History;
-use judge::{Judge, Side};
-use report::{Culprit, Size, Step, Verdict};
-use rig::{Rig, Slot};
+use report::{Culprit, Step, Verdict};
 
 /// So many commits between the two levels mean a gradual change, or too much noise.
 const MAX_UNCLEAR: usize = 3;
@@ -48,7 +47,7 @@ pub(crate) struct Request {
 
 /// A bisection of one source.
 struct Search<'r, 'a> {
-    rig: &'r mut Rig<'a>,
+    builds: &'r mut Builds<'a>,
     pins: Pins,
     history: History<'a>,
     report: Report,
@@ -58,13 +57,13 @@ struct Search<'r, 'a> {
 pub(crate) fn bisect(suite: &Suite, request: &Request, stop: &Stop) -> Result<Report> {
     let usual = Workspace::new(suite)?;
     let target = Target::find(&usual, &request.test, &request.metric)?;
-    let mut rig = Rig::new(
+    let mut builds = Builds::new(
         suite,
         target,
-        Judge::new(request.max_repetitions, request.min_change),
+        SequentialTest::new(request.max_repetitions, request.min_change),
         stop,
     )?;
-    note!("checkouts and logs are in {}", rig.folder().display());
+    note!("checkouts and logs are in {}", builds.folder().display());
 
     // Every source is fixed to a commit, so that a push during the search changes nothing.
     let mut pins = Pins::new();
@@ -72,7 +71,7 @@ pub(crate) fn bisect(suite: &Suite, request: &Request, stop: &Stop) -> Result<Re
         let wanted = request.pins.get(&source.name).or(source.branch.as_ref());
         let commit = resolve(
             &usual,
-            &rig,
+            &builds,
             &source.name,
             wanted.map_or("HEAD", String::as_str),
         )?
@@ -81,17 +80,17 @@ pub(crate) fn bisect(suite: &Suite, request: &Request, stop: &Stop) -> Result<Re
     }
     let mut last = Report::default();
     for (source, [good, bad]) in &request.ranges {
-        let (good, _) = resolve(&usual, &rig, source, good)?;
-        let (bad, checkout) = resolve(&usual, &rig, source, bad)?;
+        let (good, _) = resolve(&usual, &builds, source, good)?;
+        let (bad, checkout) = resolve(&usual, &builds, source, bad)?;
         let report = Report {
-            test: rig.target.name(),
-            metric: rig.target.metric.clone(),
+            test: builds.target.name(),
+            metric: builds.target.metric.clone(),
             source: source.clone(),
             ..Report::default()
         };
         let history = History::new(checkout, &good, &bad)?;
         let mut search = Search {
-            rig: &mut rig,
+            builds: &mut builds,
             pins: pins.clone(),
             history,
             report,
@@ -109,7 +108,7 @@ pub(crate) fn bisect(suite: &Suite, request: &Request, stop: &Stop) -> Result<Re
 /// The hash of a revision, and a clone that holds its history.
 fn resolve<'a>(
     usual: &Workspace,
-    rig: &Rig<'a>,
+    builds: &Builds<'a>,
     source: &str,
     revision: &str,
 ) -> Result<(String, Checkout<'a>)> {
@@ -119,8 +118,8 @@ fn resolve<'a>(
         .iter()
         .position(|place| place.source.name == source)
         .ok_or_else(unknown)?;
-    let clone = rig.workspace(Slot::Candidate).places[index]
-        .own_clone(rig.stop)?
+    let clone = builds.workspace(Slot::Candidate).places[index]
+        .own_clone(builds.stop)?
         .ok_or_else(unknown)?;
     clone.fetch()?;
     // In the user's own checkout, a name such as `origin/main` means what it means there.
@@ -129,7 +128,7 @@ fn resolve<'a>(
         Some(_) => clone.find(revision),
         None => Checkout {
             folder: place.folder.clone(),
-            stop: rig.stop,
+            stop: builds.stop,
         }
         .commit(revision)
         .and_then(|hash| clone.find(&hash)),
@@ -146,28 +145,36 @@ impl Search<'_, '_> {
     fn load(&mut self, slot: Slot, commit: &str) -> Result<Option<String>> {
         self.pins
             .insert(self.report.source.clone(), commit.to_owned());
-        self.rig.load(slot, &self.pins)
+        self.builds.load(slot, &self.pins)
     }
 
     /// Builds two commits and measures whether they differ, and by how much.
     fn compare(
         &mut self,
         [(first, before), (second, after)]: [(Slot, &str); 2],
-    ) -> Result<(Option<bool>, Option<Size>)> {
+    ) -> Result<(Option<bool>, Option<Ratio>)> {
         let unusable = |commit: &str, cause| {
-            Error::Measurement(format!("cannot measure {commit:.10}: {cause}"))
+            Error::Measurement(format!(
+                "cannot measure {}: {cause}",
+                display::commit(commit)
+            ))
         };
         for (slot, commit) in [(first, before), (second, after)] {
             if let Some(cause) = self.load(slot, commit)? {
                 return Err(unusable(commit, cause));
             }
         }
-        let race = self.rig.race([first, second], |judge, [before, after]| {
-            judge.differs(before, after)
-        })?;
-        let race = race
+        let comparison = self
+            .builds
+            .compare([first, second], |sequential, [before, after]| {
+                sequential.differs(before, after)
+            })?;
+        let comparison = comparison
             .map_err(|(slot, cause)| unusable(if slot == first { before } else { after }, cause))?;
-        Ok((race.verdict, Size::of(&race.samples[0], &race.samples[1])))
+        Ok((
+            comparison.verdict,
+            Ratio::of(&comparison.samples[0], &comparison.samples[1]),
+        ))
     }
 
     /// Whether the metric rose over the range; none if the change does not show.
@@ -178,7 +185,9 @@ impl Search<'_, '_> {
         expected: Option<bool>,
     ) -> Result<Option<bool>> {
         note!(
-            "comparing {good:.10} and {bad:.10} of {}",
+            "comparing {} and {} of {}",
+            display::commit(good),
+            display::commit(bad),
             self.report.source
         );
         let (differs, change) = self.compare([(Slot::Good, good), (Slot::Bad, bad)])?;
@@ -264,15 +273,17 @@ impl Search<'_, '_> {
         if step.reason.is_some() {
             return Ok(step);
         }
-        match self.rig.race(
+        match self.builds.compare(
             [Slot::Good, Slot::Bad, Slot::Candidate],
-            |judge, samples| judge.side(samples, rose),
+            |sequential, [good, bad, candidate]| {
+                sequential.is_above_halfway([good, bad], candidate)
+            },
         )? {
-            Ok(race) => {
-                step.change = Size::of(&race.samples[0], &race.samples[2]);
-                step.verdict = match race.verdict {
-                    Some(Side::Good) => Verdict::Good,
-                    Some(Side::Bad) => Verdict::Bad,
+            Ok(comparison) => {
+                step.change = Ratio::of(&comparison.samples[0], &comparison.samples[2]);
+                step.verdict = match comparison.verdict {
+                    Some(above) if above == rose => Verdict::Bad,
+                    Some(_) => Verdict::Good,
                     None => Verdict::Unclear,
                 };
             }

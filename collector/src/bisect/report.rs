@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use crevasse_model::{Interval, Settings, display};
+use crevasse_model::display;
+use crevasse_model::stats::turns::Ratio;
 use serde::Serialize;
-
-use super::judge;
 
 #[derive(Debug, Default, Serialize)]
 pub(crate) struct Report {
@@ -13,21 +12,13 @@ pub(crate) struct Report {
     pub metric: String,
     pub source: String,
     /// The bad end over the good end.
-    pub change: Option<Size>,
+    pub change: Option<Ratio>,
     pub culprit: Option<Culprit>,
     /// Why there is no culprit.
     pub undecided: Option<String>,
     /// Without a culprit, the commits that may still be it, newest first.
     pub suspects: Vec<Commit>,
     pub steps: Vec<Step>,
-}
-
-/// A ratio of after over before, with its 99% interval.
-#[derive(Clone, Copy, Debug, Serialize)]
-pub(crate) struct Size {
-    pub ratio: f64,
-    pub ci: Option<Interval>,
-    pub repetitions: usize,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -42,7 +33,7 @@ pub(crate) struct Culprit {
     #[serde(flatten)]
     pub commit: Commit,
     /// Over the last good commit before it, from fresh measurements.
-    pub change: Size,
+    pub change: Ratio,
 }
 
 #[derive(Debug, Serialize)]
@@ -51,7 +42,7 @@ pub(crate) struct Step {
     pub commit: Commit,
     pub verdict: Verdict,
     /// Over the good end.
-    pub change: Option<Size>,
+    pub change: Option<Ratio>,
     /// Why it was skipped.
     pub reason: Option<String>,
 }
@@ -65,34 +56,9 @@ pub(crate) enum Verdict {
     Unclear,
 }
 
-impl Size {
-    pub(super) fn of(before: &[f64], after: &[f64]) -> Option<Self> {
-        let estimate = judge::ratio(before, after, &Settings::default())?;
-        Some(Self {
-            ratio: estimate.value,
-            ci: estimate.ci,
-            repetitions: after.len(),
-        })
-    }
-}
-
-impl fmt::Display for Size {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let interval = self
-            .ci
-            .map_or_else(|| display::MISSING.to_owned(), display::percent_interval);
-        write!(
-            f,
-            "{} ({interval}; {} repetitions)",
-            display::percent(self.ratio),
-            self.repetitions
-        )
-    }
-}
-
 impl fmt::Display for Commit {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:.10} {}", self.commit, self.subject)
+        write!(f, "{} {}", display::commit(&self.commit), self.subject)
     }
 }
 

@@ -1,9 +1,10 @@
 //! `collect bisect`
 
+use crevasse_model::stats::turns::FIRST_LOOK;
 use serde::Deserialize;
 
 use super::options::{Format, ServerOptions, SuiteOptions, pair};
-use crate::bisect::{self, FIRST_LOOK, Range, Request};
+use crate::bisect::{self, Range, Request};
 use crate::console::note;
 use crate::delivery::Client;
 use crate::error::{Error, Result};

@@ -21,7 +21,7 @@ use crate::disk;
 use crate::error::{Error, Result};
 use crate::stop::Stop;
 use crate::suite::{Parameters, Test};
-use crate::trial::{self, Bench, Outcome, Samples, Target};
+use crate::trial::{self, JobRunner, Outcome, Samples, Target};
 use crate::workspace::{Pins, Workspace};
 use space::label;
 
@@ -62,7 +62,8 @@ struct State {
     /// The leaders, measured again.
     finalists: Vec<Trial>,
     /// The default and the winner, measured once more.
-    duel: Vec<Trial>,
+    #[serde(rename = "duel")] // as saved sweeps name it
+    confirmation: Vec<Trial>,
     /// The number of finalists and of repetitions behind those two.
     final_effort: (usize, u32),
 }
@@ -81,7 +82,7 @@ struct Progress<'a> {
     sweep: &'a Sweep<'a>,
     state: State,
     file: PathBuf,
-    bench: Bench,
+    jobs: JobRunner,
     built: bool,
     stop: &'a Stop,
 }
@@ -197,13 +198,13 @@ impl<'a> Sweep<'a> {
                 ..State::default()
             },
         };
-        let bench = Bench::open(folder.join("jobs"))?;
-        note!("logs are in {}", bench.folder().display());
+        let jobs = JobRunner::open(folder.join("jobs"))?;
+        note!("logs are in {}", jobs.folder().display());
         let mut progress = Progress {
             sweep: self,
             state,
             file,
-            bench,
+            jobs,
             built: false,
             stop,
         };
@@ -239,7 +240,7 @@ impl Progress<'_> {
         } = self.sweep;
         let tests = self.sweep.tests(settings)?;
         if !self.built {
-            let broken = workspace.build(&tests, self.bench.folder(), self.stop)?;
+            let broken = workspace.build(&tests, self.jobs.folder(), self.stop)?;
             self.stop.check()?;
             if let Some(failure) = tests.iter().find_map(|test| broken.blocking(&test.needs)) {
                 return Err(Error::Measurement(trial::one_line(failure)));
@@ -247,7 +248,7 @@ impl Progress<'_> {
             self.built = true;
         }
         let outcomes = self
-            .bench
+            .jobs
             .measure(workspace, target, tests, repetitions, self.stop)?;
         let trials: Vec<Trial> = settings
             .iter()
@@ -289,7 +290,7 @@ impl Progress<'_> {
             self.state.trials.extend(trials);
             self.state.spent += started.elapsed();
             self.state.finalists.clear();
-            self.state.duel.clear();
+            self.state.confirmation.clear();
             disk::save(&self.file, &self.state)?;
         }
         Ok(())
@@ -312,7 +313,7 @@ impl Progress<'_> {
                 .collect();
             note!("measuring the leaders again");
             self.state.finalists = self.measure(&leaders, effort.final_repetitions)?;
-            self.state.duel.clear();
+            self.state.confirmation.clear();
             self.state.final_effort = wanted;
             disk::save(&self.file, &self.state)?;
         }
@@ -320,10 +321,11 @@ impl Progress<'_> {
             .first()
             .map(|&(setting, _)| setting.clone());
         if let Some(winner) =
-            winner.filter(|winner| winner != default && self.state.duel.is_empty())
+            winner.filter(|winner| winner != default && self.state.confirmation.is_empty())
         {
             note!("measuring the winner against the default");
-            self.state.duel = self.measure(&[default.clone(), winner], effort.final_repetitions)?;
+            self.state.confirmation =
+                self.measure(&[default.clone(), winner], effort.final_repetitions)?;
             disk::save(&self.file, &self.state)?;
         }
         Ok(())

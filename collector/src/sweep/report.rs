@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crevasse_model::stats::turns::Ratio;
 use crevasse_model::{Direction, Interval, Settings, display, stats};
 use serde::Serialize;
 
@@ -22,15 +23,15 @@ pub(crate) struct Report {
     revisions: Pins,
     default: Parameters,
     /// Best first.
-    ranking: Vec<Row>,
+    ranking: Vec<RankedSetting>,
     failed: Vec<Failed>,
-    finalists: Vec<Row>,
+    finalists: Vec<RankedSetting>,
     /// None when the default led the finalists, or the winner failed after all.
     best: Option<Best>,
 }
 
 #[derive(Debug, Serialize)]
-struct Row {
+struct RankedSetting {
     setting: Parameters,
     level: f64,
     ci: Option<Interval>,
@@ -54,10 +55,10 @@ struct Best {
     repetitions: usize,
 }
 
-fn rows(trials: &[Trial]) -> Vec<Row> {
+fn rows(trials: &[Trial]) -> Vec<RankedSetting> {
     let row = |(setting, samples): (&Parameters, &Samples)| {
         let level = stats::level(&samples.values, &Settings::default())?;
-        Some(Row {
+        Some(RankedSetting {
             setting: setting.clone(),
             level: level.value,
             ci: level.ci,
@@ -67,7 +68,7 @@ fn rows(trials: &[Trial]) -> Vec<Row> {
     ranked(trials).into_iter().filter_map(row).collect()
 }
 
-fn best(duel: &[Trial]) -> Option<Best> {
+fn best(confirmation: &[Trial]) -> Option<Best> {
     let [
         Trial {
             outcome: Ok(default),
@@ -77,7 +78,7 @@ fn best(duel: &[Trial]) -> Option<Best> {
             outcome: Ok(winner),
             setting,
         },
-    ] = duel
+    ] = confirmation
     else {
         return None;
     };
@@ -85,10 +86,10 @@ fn best(duel: &[Trial]) -> Option<Best> {
         Direction::Lower => (winner, default),
         Direction::Higher => (default, winner),
     };
-    let speedup = stats::ratio(&below.values, &above.values, &Settings::default())?;
+    let speedup = Ratio::of(&below.values, &above.values)?;
     Some(Best {
         setting: setting.clone(),
-        speedup: speedup.value,
+        speedup: speedup.ratio,
         ci: speedup.ci,
         significant: speedup.ci.is_some_and(|[low, _]| low > 1.0),
         repetitions: winner.values.len(),
@@ -101,7 +102,7 @@ impl Report {
             .trials
             .iter()
             .chain(&state.finalists)
-            .chain(&state.duel);
+            .chain(&state.confirmation);
         let failed = |trial: &Trial| {
             Some(Failed {
                 setting: trial.setting.clone(),
@@ -120,17 +121,17 @@ impl Report {
             ranking: rows(&state.trials),
             failed: all.filter_map(failed).collect(),
             finalists: rows(&state.finalists),
-            best: best(&state.duel),
+            best: best(&state.confirmation),
         }
     }
 
     /// With `intervals` for the finalists: those of the search's few repetitions say little.
-    fn table(&self, rows: &[Row], intervals: bool) -> String {
+    fn table(&self, rows: &[RankedSetting], intervals: bool) -> String {
         let shown = rows
             .iter()
             .enumerate()
             .filter(|(rank, row)| *rank < SHOWN || row.setting == self.default);
-        let cells = |(rank, row): (usize, &Row)| {
+        let cells = |(rank, row): (usize, &RankedSetting)| {
             let interval = row
                 .ci
                 .filter(|_| intervals)

@@ -3,6 +3,7 @@
 mod order;
 pub(crate) mod student;
 mod trim;
+pub mod turns;
 
 pub use order::median;
 pub(crate) use order::{larger, quantile, smaller, sorted};

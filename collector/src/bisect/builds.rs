@@ -5,12 +5,13 @@
 
 use std::path::{Path, PathBuf};
 
-use super::judge::Judge;
+use crevasse_model::stats::turns::SequentialTest;
+
 use crate::console::note;
 use crate::error::{Error, Result};
 use crate::stop::Stop;
 use crate::suite::{Suite, Test};
-use crate::trial::{self, Bench, Target};
+use crate::trial::{self, JobRunner, Target};
 use crate::workspace::{Pins, Workspace};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -22,40 +23,40 @@ pub(super) enum Slot {
 
 const NAMES: [&str; 3] = ["good", "bad", "candidate"];
 
-pub(super) struct Rig<'a> {
+pub(super) struct Builds<'a> {
     workspaces: Vec<Workspace<'a>>,
     folder: PathBuf,
-    bench: Bench,
+    jobs: JobRunner,
     pub target: Target,
-    pub judge: Judge,
+    pub sequential: SequentialTest,
     pub stop: &'a Stop,
 }
 
 /// The samples of some slots, and what they showed.
-pub(super) struct Race<T, const N: usize> {
+pub(super) struct Comparison<T, const N: usize> {
     pub samples: [Vec<f64>; N],
     /// None if the repetitions ran out first.
     pub verdict: Option<T>,
 }
 
 /// A slot whose test failed, and why.
-pub(super) type Casualty = (Slot, String);
+pub(super) type FailedSlot = (Slot, String);
 
-impl<'a> Rig<'a> {
+impl<'a> Builds<'a> {
     pub(super) fn new(
         suite: &'a Suite,
         target: Target,
-        judge: Judge,
+        sequential: SequentialTest,
         stop: &'a Stop,
     ) -> Result<Self> {
         let folder = suite.work_dir.join("bisect");
         let workspace = |name| Workspace::isolated(suite, &folder.join(name), stop);
         Ok(Self {
             workspaces: NAMES.into_iter().map(workspace).collect::<Result<_>>()?,
-            bench: Bench::open(folder.join("jobs"))?,
+            jobs: JobRunner::open(folder.join("jobs"))?,
             folder,
             target,
-            judge,
+            sequential,
             stop,
         })
     }
@@ -93,42 +94,47 @@ impl<'a> Rig<'a> {
     }
 
     /// Measures the slots in turns until `decide` has a verdict or the repetitions run out.
-    pub(super) fn race<T, const N: usize>(
+    pub(super) fn compare<T, const N: usize>(
         &mut self,
         slots: [Slot; N],
-        decide: impl Fn(&Judge, [&[f64]; N]) -> Option<T>,
-    ) -> Result<Result<Race<T, N>, Casualty>> {
-        let mut race = Race {
+        decide: impl Fn(&SequentialTest, [&[f64]; N]) -> Option<T>,
+    ) -> Result<Result<Comparison<T, N>, FailedSlot>> {
+        let mut comparison = Comparison {
             samples: slots.map(|_| Vec::new()),
             verdict: None,
         };
-        for repetitions in self.judge.rounds.clone() {
-            if !race.samples[0].is_empty() {
+        for turns in self.sequential.looks() {
+            let repetitions = turns - comparison.samples[0].len() as u32;
+            if !comparison.samples[0].is_empty() {
                 note!("not clear yet; measuring {repetitions} more times");
             }
             let tests = slots
                 .iter()
                 .map(|&slot| self.test(slot))
                 .collect::<Result<_>>()?;
-            let outcomes = self.bench.measure(
+            let outcomes = self.jobs.measure(
                 &self.workspaces[0],
                 &self.target,
                 tests,
                 repetitions,
                 self.stop,
             )?;
-            for ((slot, outcome), values) in slots.into_iter().zip(outcomes).zip(&mut race.samples)
+            for ((slot, outcome), values) in
+                slots.into_iter().zip(outcomes).zip(&mut comparison.samples)
             {
                 match outcome {
                     Ok(samples) => values.extend(samples.values),
                     Err(cause) => return Ok(Err((slot, cause))),
                 }
             }
-            race.verdict = decide(&self.judge, race.samples.each_ref().map(Vec::as_slice));
-            if race.verdict.is_some() {
+            comparison.verdict = decide(
+                &self.sequential,
+                comparison.samples.each_ref().map(Vec::as_slice),
+            );
+            if comparison.verdict.is_some() {
                 break;
             }
         }
-        Ok(Ok(race))
+        Ok(Ok(comparison))
     }
 }
