@@ -204,7 +204,12 @@ fn warnings(series: &Series, settings: &Settings) -> Vec<String> {
         ));
     }
     let unit = &series.info.unit;
-    if settings.direction.is_none() && !unit.is_empty() {
+    if !crate::judge::can_alert(unit, settings.direction) {
+        warnings.push(
+            "nothing says which way is better, so it alerts nobody until `direction` is set"
+                .to_owned(),
+        );
+    } else if settings.direction.is_none() && !unit.is_empty() {
         warnings.push(format!(
             "the unit {unit:?} is unknown, so lower is assumed to be better; set `direction` to say otherwise"
         ));

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::analysis::{Analysis, analyze};
+use crate::judge::{self, Judge, Measure, Minimums, Totals};
 use crate::policy::Settings;
 use crate::run::{Run, TestResult};
 use crate::series::{Interval, Kind, Series};
@@ -47,7 +48,7 @@ pub struct Baseline {
     pub swing: [f64; 2],
     /// Whether the test failed when the main branch last ran it.
     pub failing: bool,
-    /// Whether a mute covers the series.
+    /// Whether a mute covers the series, or nothing says which way is better for it.
     pub muted: bool,
     /// The setting `alpha` for this series.
     pub alpha: f64,
@@ -60,7 +61,7 @@ pub struct Baseline {
 }
 
 impl Baseline {
-    /// Where a series stands; none if it has no points. It is neither failing nor muted.
+    /// Where a series stands; none if it has no points. It is not failing, and no mute is known.
     pub fn of(series: &Series, settings: &Settings) -> Option<Self> {
         let analysis = analyze(series, settings);
         let current = analysis.segments.last()?;
@@ -82,7 +83,7 @@ impl Baseline {
             freedom: jumps.len(),
             swing: swing(series, &analysis, settings),
             failing: false,
-            muted: false,
+            muted: !judge::can_alert(&series.info.unit, settings.direction),
             alpha: settings.alpha,
             confidence: settings.confidence,
             min_change: settings.min_change,
@@ -197,7 +198,7 @@ pub struct Failed {
 /// The judgement of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Check {
-    /// Every series, by verdict and then largest change first.
+    /// Every series, by verdict and then the most important change first.
     pub series: Vec<Judged>,
     /// The tests that failed.
     pub failed: Vec<Failed>,
@@ -218,11 +219,12 @@ impl Check {
         let unknown = HashMap::new();
         let of_test = |result: &TestResult| by_test.get(&*result.test).unwrap_or(&unknown);
 
-        let mut series: Vec<Judged> = passed()
+        let mut series: Vec<(Judged, f64)> = passed()
             .flat_map(|result| judge_test(result, of_test(result), family))
             .collect();
-        let size = |judged: &Judged| judged.ratio.map_or(f64::INFINITY, |ratio| ratio.ln().abs());
-        series.sort_by(|a, b| a.verdict.cmp(&b.verdict).then(size(b).total_cmp(&size(a))));
+        series.sort_by(|(a, a_weight), (b, b_weight)| {
+            a.verdict.cmp(&b.verdict).then(b_weight.total_cmp(a_weight))
+        });
         let failed = run
             .results
             .iter()
@@ -237,7 +239,7 @@ impl Check {
                 passes_on_main: of_test(result).values().any(|baseline| !baseline.failing),
             });
         Self {
-            series,
+            series: series.into_iter().map(|(judged, _)| judged).collect(),
             failed: failed.collect(),
         }
     }
@@ -256,16 +258,22 @@ impl Check {
     }
 }
 
-/// `family` is the number of series in the whole run, for the Bonferroni correction.
+/// Each series of a test with its weight. `family` is the number of series in the whole run, for the Bonferroni correction.
 fn judge_test(
     result: &TestResult,
     baselines: &HashMap<&str, &Baseline>,
     family: usize,
-) -> Vec<Judged> {
-    let timers = baselines
-        .values()
-        .filter_map(|baseline| Some(baseline.level * unit::seconds(&baseline.unit)?));
-    let total = timers.fold(0.0, f64::max);
+) -> Vec<(Judged, f64)> {
+    let measure = |baseline: &Baseline| {
+        let parent = result
+            .measurement(&baseline.metric)
+            .and_then(|own| own.parent.as_ref());
+        Measure::of(&baseline.metric, &baseline.unit, parent.is_some())
+    };
+    let mut totals = Totals::default();
+    for baseline in baselines.values() {
+        totals.add(0, measure(baseline), baseline.level);
+    }
     let judged = result.measurements.iter().filter_map(|measurement| {
         let mut judged = Judged {
             test: result.test.clone(),
@@ -277,6 +285,7 @@ fn judge_test(
             ci: None,
             verdict: Verdict::NoBaseline,
         };
+        let mut weight = 0.0;
         if let Some(baseline) = baselines.get(&*measurement.metric)
             && let Some(noise) = baseline.noise
             && let Ok(factor) = unit::factor(&measurement.unit, &baseline.unit)
@@ -285,19 +294,26 @@ fn judge_test(
             let error = baseline.error(noise);
             let reach =
                 |confidence| t_critical(confidence, baseline.freedom).map_or(0.0, |t| t * error);
+            let minimums = Minimums {
+                change: baseline.min_change,
+                share: baseline.min_share,
+            };
+            let judge = Judge::new(measure(baseline), minimums, baseline.level, &totals);
+            weight = judge.weight(baseline.level, value);
             judged.verdict = verdict(
                 baseline,
                 value,
                 reach(1.0 - baseline.alpha / family as f64),
-                total,
+                &judge,
             );
             judged.ratio = ratio(value, baseline.level);
             let half = reach(baseline.confidence).exp();
             judged.ci = judged.ratio.map(|ratio| [ratio / half, ratio * half]);
-            (judged.unit, judged.level, judged.value) =
-                (baseline.unit.clone(), Some(baseline.level), value);
+            judged.unit = baseline.unit.clone();
+            judged.level = Some(baseline.level);
+            judged.value = value;
         }
-        Some(judged)
+        Some((judged, weight))
     });
     judged.collect()
 }
@@ -306,27 +322,18 @@ fn ratio(value: f64, level: f64) -> Option<f64> {
     Some(value / level).filter(|ratio| value > 0.0 && level > 0.0 && ratio.is_normal())
 }
 
-/// `reach` is how far noise may move the logarithm; `total` is the test's time in seconds.
-fn verdict(baseline: &Baseline, value: f64, reach: f64, total: f64) -> Verdict {
+/// `reach` is how far noise may move the logarithm.
+fn verdict(baseline: &Baseline, value: f64, reach: f64, judge: &Judge) -> Verdict {
+    let [least, most] = baseline.swing;
+    let is_beyond_noise = |ratio: f64| ratio.ln().abs() > reach && !(least..=most).contains(&ratio);
     let differs = |level: f64| {
-        let seconds = unit::seconds(&baseline.unit).map(|seconds| seconds * (value - level).abs());
-        seconds.is_none_or(|seconds| seconds >= baseline.min_share * total)
-            && match ratio(value, level) {
-                Some(ratio) => {
-                    ratio.ln().abs() > reach
-                        && !(baseline.swing[0]..=baseline.swing[1]).contains(&ratio)
-                        && (ratio - 1.0).abs() >= baseline.min_change
-                }
-                None => (value > 0.0) != (level > 0.0),
-            }
+        judge.is_large(level, value) && ratio(value, level).is_none_or(is_beyond_noise)
     };
     let rose = value > baseline.level;
+    let main_has_followed = |newer: f64| !differs(newer) || (value > newer) != rose;
     if !differs(baseline.level) {
         Verdict::Unchanged
-    } else if baseline
-        .suspected
-        .is_some_and(|newer| !differs(newer) || (value > newer) != rose)
-    {
+    } else if baseline.suspected.is_some_and(main_has_followed) {
         Verdict::AlsoOnMain
     } else if baseline.muted {
         Verdict::Muted

@@ -73,6 +73,20 @@ pub fn environment_differences(
         .collect()
 }
 
+/// The facts or parameters that both sides have and that differ, but for those that name the nodes
+/// and so differ from run to run.
+pub fn lasting_differences(
+    before: &BTreeMap<String, String>,
+    after: &BTreeMap<String, String>,
+) -> Vec<Difference> {
+    let mut differences = environment_differences(before, after);
+    differences.retain(|difference| {
+        let is_in_both = difference.before.is_some() && difference.after.is_some();
+        is_in_both && !matches!(&*difference.name, "host" | "hosts")
+    });
+    differences
+}
+
 fn side_by_side<'a, T>(
     before: &'a BTreeMap<String, T>,
     after: &'a BTreeMap<String, T>,

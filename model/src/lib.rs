@@ -4,12 +4,14 @@
 
 pub mod analysis;
 pub mod check;
+mod compat;
 pub mod context;
 mod detect;
 pub mod display;
 mod glob;
 mod history;
 pub mod incident;
+pub mod judge;
 pub mod limits;
 pub mod paired;
 mod policy;

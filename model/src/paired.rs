@@ -6,10 +6,11 @@ use std::ops::Range;
 use chrono::NaiveDate;
 
 use crate::detect;
+use crate::judge;
 use crate::policy::Settings;
 use crate::run::Time;
 use crate::series::{Interval, Point, RunKey, Series};
-use crate::stats::{self, Summary};
+use crate::stats::{self, Estimate, Summary};
 use crate::unit::{self, Direction, UnitMismatch};
 
 /// Why two series cannot be compared.
@@ -79,6 +80,17 @@ pub struct Segment {
     pub baseline: Summary,
     /// The same for the contender's values in those pairs.
     pub contender: Summary,
+}
+
+impl Paired {
+    /// The newest change of the speedup, after over before, if it is large and clear enough to alert.
+    pub fn last_change(&self, settings: &Settings) -> Option<Estimate> {
+        let [old, new] = self.segments.last_chunk()?;
+        let ratio = new
+            .difference
+            .ratio_to(&old.difference, settings.confidence);
+        (settings.is_large(ratio.value) && judge::is_clear(ratio.ci)).then_some(ratio)
+    }
 }
 
 /// Pairs two series by date, finds the changes in their ratio, and measures it between them.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::glob::Glob;
+use crate::judge::Minimums;
 use crate::series::SeriesInfo;
 use crate::stats::Trimming;
 use crate::unit::{self, Direction};
@@ -141,7 +142,7 @@ parameters! {
     confidence: f64 = 0.99, within 0.5..=0.999_999;
     /// The least relative size of a change that alerts.
     min_change: f64 = 0.02, within 0.0..=1_000.0;
-    /// The least share of its test's total time that a timer must gain or lose to alert.
+    /// The least share of its test's total time or peak memory that a series must gain or lose to alert.
     min_share: f64 = 0.01, within 0.0..=1.0;
 }
 
@@ -225,6 +226,13 @@ impl Settings {
 
     /// Whether a ratio of after over before reaches the least size for an alert.
     pub fn is_large(&self, ratio: f64) -> bool {
-        (ratio - 1.0).abs() >= self.min_change
+        self.minimums().is_large_ratio(ratio)
+    }
+
+    pub(crate) fn minimums(&self) -> Minimums {
+        Minimums {
+            change: self.min_change,
+            share: self.min_share,
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::judge::{Measure, Totals};
 use crate::run::Measurement;
 use crate::unit;
 
@@ -10,7 +11,7 @@ use crate::unit;
 pub struct Tree<'a> {
     /// Every timer once, each followed by those inside it. Siblings keep the run's order.
     pub nodes: Vec<Node<'a>>,
-    /// The index of the timer that stands for the whole test: the longest outermost one.
+    /// The index of the timer that stands for the whole test. A sum over threads never does.
     pub total: Option<usize>,
 }
 
@@ -75,10 +76,12 @@ impl<'a> Tree<'a> {
             }
         }
 
-        let outermost = (0..nodes.len())
-            .rev()
-            .filter(|&index| nodes[index].depth == 0);
-        let total = outermost.max_by(|&a, &b| nodes[a].seconds.total_cmp(&nodes[b].seconds));
+        let mut totals = Totals::default();
+        for (index, node) in nodes.iter().enumerate() {
+            let measure = Measure::of(&node.measurement.metric, "s", node.depth > 0);
+            totals.add(index, measure, node.seconds);
+        }
+        let total = totals.time().map(|(index, _)| index);
         let mut tree = Self { nodes, total };
         if let Some(whole) = tree.total_seconds().filter(|&seconds| seconds > 0.0) {
             tree.nodes

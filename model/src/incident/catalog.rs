@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::iter;
 
+use crate::judge::Measure;
 use crate::policy::{Policy, Settings};
 use crate::series::{SeriesId, SeriesInfo};
-use crate::unit;
 
 /// Chains of parents are followed this far, which also ends a cycle.
 const MAX_DEPTH: usize = 200;
@@ -17,7 +17,8 @@ pub struct Catalog {
     ids: Vec<SeriesId>,
     /// In the order of `ids`.
     entries: Vec<Entry>,
-    tests: usize,
+    /// The names of the tests, by [`Entry::test`].
+    tests: Vec<String>,
 }
 
 /// One series in a [`Catalog`].
@@ -25,8 +26,9 @@ pub struct Catalog {
 pub(super) struct Entry {
     pub info: SeriesInfo,
     pub settings: Settings,
-    /// The seconds in its unit, if it is a timer.
-    pub seconds: Option<f64>,
+    pub measure: Measure,
+    /// False for a counter of which nothing says which way is better.
+    pub can_alert: bool,
     /// Its test, counted from zero. Another catalog may count differently.
     pub test: usize,
     /// The index of the enclosing timer.
@@ -52,14 +54,17 @@ impl Catalog {
                 .and_then(|parent| by_name.get(&(&*info.test, parent)));
             links.push((*tests.entry(&*info.test).or_insert(next), parent.copied()));
         }
-        let tests = tests.len();
-        let entry = |(info, (test, parent)): (SeriesInfo, _)| {
+        let mut names = vec![String::new(); tests.len()];
+        for (name, number) in tests {
+            name.clone_into(&mut names[number]);
+        }
+        let entry = |(info, (test, parent)): (SeriesInfo, (usize, Option<usize>))| {
             let settings = policy.settings(&info);
-            let seconds = unit::seconds(&info.unit);
             Entry {
+                measure: Measure::of(&info.metric, &info.unit, parent.is_some()),
+                can_alert: crate::judge::can_alert(&info.unit, settings.direction),
                 info,
                 settings,
-                seconds,
                 test,
                 parent,
             }
@@ -67,7 +72,7 @@ impl Catalog {
         Self {
             ids: series.iter().map(|info| info.id).collect(),
             entries: series.into_iter().zip(links).map(entry).collect(),
-            tests,
+            tests: names,
         }
     }
 
@@ -80,8 +85,8 @@ impl Catalog {
         self.entries.get(self.ids.binary_search(&id).ok()?)
     }
 
-    pub(super) fn test_count(&self) -> usize {
-        self.tests
+    pub(super) fn tests(&self) -> &[String] {
+        &self.tests
     }
 
     /// The timers that enclose `entry`, innermost first.

@@ -49,8 +49,33 @@ pub enum Elsewhere {
     NotSeen(Vec<String>),
     /// These run the tests, but have not yet run them often enough to tell.
     TooEarly(Vec<String>),
-    /// No other machine ran these tests at that time.
+    /// No other machine ran a test of these names, or one known to be the same, at that time.
     NotRun,
+}
+
+/// The test among `theirs` that is the same as `test`, one of `ours`: that of the same name, one
+/// that `stated` lists with it, or the only one whose name differs just in its final number.
+pub fn counterpart<'a>(
+    test: &str,
+    ours: &[&str],
+    theirs: &[&'a str],
+    stated: &[Vec<String>],
+) -> Option<&'a str> {
+    let find = |name: &str| theirs.iter().copied().find(|other| *other == name);
+    let mut said_to_be = stated
+        .iter()
+        .filter(|names| names.iter().any(|name| name == test))
+        .flatten();
+    let by_stem = || {
+        // `case2` is not the other machine's `case1` where this machine has a `case1` too.
+        let mut alike = theirs
+            .iter()
+            .filter(|other| stem(other) == stem(test) && !ours.contains(other));
+        alike.next().copied().filter(|_| alike.next().is_none())
+    };
+    find(test)
+        .or_else(|| said_to_be.find_map(|name| find(name)))
+        .or_else(by_stem)
 }
 
 /// Holds an incident's changes against other machines. `points_to_confirm` is from the
@@ -89,6 +114,10 @@ pub fn check(ours: &[Shift], others: &[Witness], points_to_confirm: usize) -> El
         .unwrap_or(Elsewhere::NotRun)
 }
 
+fn stem(test: &str) -> &str {
+    test.trim_end_matches(|c: char| c.is_ascii_digit())
+}
+
 impl Shift {
     fn subject(&self) -> (Kind, &str, &str) {
         (self.kind, &self.test, &self.metric)
@@ -112,7 +141,7 @@ impl Elsewhere {
                 on.join(", ")
             ),
             Self::TooEarly(on) => format!("Too few runs since then on {} to tell.", on.join(", ")),
-            Self::NotRun => "No other machine ran these tests at that time.".to_owned(),
+            Self::NotRun => "No other machine ran a test of this name at that time.".to_owned(),
         }
     }
 }

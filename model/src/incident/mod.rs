@@ -2,19 +2,25 @@
 
 mod catalog;
 mod cause;
+mod details;
+mod disturbance;
 pub mod elsewhere;
-mod ledger;
+mod findings;
+mod grouping;
 mod monitor;
 mod origin;
-mod watch;
-mod weather;
+mod series_state;
+mod test_state;
 
 use serde::{Deserialize, Serialize};
 
+pub use crate::compat::Observation;
 use crate::series::{Interval, Kind, RunKey, SeriesId};
 pub use catalog::Catalog;
 pub use cause::{Cause, Shape};
-pub use monitor::{Monitor, Night, Observation};
+pub use details::{Details, Recovery, TotalChange};
+pub use findings::{Findings, Weighed};
+pub use monitor::{Circumstances, Monitor, Night};
 
 /// A change as it looked on the night it was confirmed, or suspected.
 ///
@@ -57,7 +63,7 @@ pub struct Incident {
     pub previous: RunKey,
     /// The first run that shows it: the end of its revision ranges.
     pub run: RunKey,
-    /// The run that confirmed its first change.
+    /// The run that confirmed its origin.
     pub confirmed: RunKey,
     /// The run at which it became worth telling people; none while it is not.
     pub alerted: Option<RunKey>,
@@ -78,6 +84,6 @@ pub struct Incident {
 pub struct Origin {
     /// That timer's change, in the test where it weighs most.
     pub finding: Finding,
-    /// The share of that test's added or saved time that the timer explains, where it is a time.
+    /// The share of the change in that test's measured total that lies in the timer, where that is known.
     pub explains: Option<f64>,
 }

@@ -2,117 +2,133 @@
 
 use std::cmp::Ordering;
 
-use super::Origin;
 use super::catalog::{Catalog, Entry};
-use super::watch::Member;
+use super::series_state::Member;
+use super::{Origin, TotalChange};
+use crate::judge;
 
 /// A timer explains another's change when it holds more than this share of the seconds.
 const MOST: f64 = 0.5;
 
-/// A changed timer.
+/// Noise lets a timer gain a little more than its test. Beyond this share, others lost time.
+const ALL: f64 = 1.05;
+
+/// A change with its series.
 #[derive(Clone, Copy)]
-struct Timer<'a> {
+struct Candidate<'a> {
     member: &'a Member,
     entry: &'a Entry,
-    /// Its old level, in seconds.
-    level: f64,
-    /// The seconds that it gained or lost.
-    moved: f64,
 }
 
-/// The origin and its night. Timers go before other metrics, and notable changes before all.
-pub(super) fn find(members: &[Member], catalog: &Catalog) -> Option<(Origin, u32)> {
-    let any_notable = members.iter().any(|member| member.finding.notable);
-    let leads = |member: &Member| member.finding.notable == any_notable;
-    let timers: Vec<Timer<'_>> = members
-        .iter()
-        .filter_map(|member| Timer::new(member, catalog))
-        .collect();
-
-    let largest = timers
-        .iter()
-        .filter(|timer| leads(timer.member))
-        .max_by(|a, b| a.by_seconds(b));
-    let (member, explains) = match largest {
-        Some(largest) => {
-            let in_test = || {
-                timers
-                    .iter()
-                    .filter(|timer| timer.entry.test == largest.entry.test)
-            };
-            // The total may have moved most and yet be under the minimum size.
-            let whole = in_test()
-                .map(|timer| timer.moved)
-                .fold(f64::MIN_POSITIVE, f64::max);
-            let deepest = largest.deepest(
-                in_test().filter(|timer| leads(timer.member)),
-                whole,
-                catalog,
-            );
-            (deepest.member, Some(deepest.moved / whole))
-        }
-        None => (
-            members
-                .iter()
-                .filter(|m| leads(m))
-                .max_by(|a, b| a.weight.total_cmp(&b.weight))?,
-            None,
-        ),
+/// The origin's change, and what its test's total did unless it is that total.
+pub(super) fn find<'a>(
+    members: &'a [Member],
+    catalog: &'a Catalog,
+) -> Option<(&'a Member, Origin, Option<TotalChange>)> {
+    let candidates = || {
+        members.iter().filter_map(|member| {
+            let entry = catalog.entry(member.finding.series)?;
+            Some(Candidate { member, entry })
+        })
     };
-    Some((
-        Origin {
-            finding: member.finding.clone(),
-            explains,
-        },
-        member.night,
-    ))
+    let lead = candidates().max_by(|a, b| by_importance(a.member, b.member, catalog))?;
+    // A change with other dates would give the incident other commits.
+    let beside = || {
+        candidates().filter(|other| {
+            other.entry.test == lead.entry.test && other.member.night() == lead.member.night()
+        })
+    };
+    let total = lead.member.total.map(|total| {
+        let own = beside().find(|other| other.entry.info.id == total.series);
+        own.and_then(|own| own.as_total()).unwrap_or(total)
+    });
+    let total_moved = total.and_then(|total| clear_seconds(&total, catalog));
+
+    let origin = match lead.moved() {
+        Some(moved) => {
+            let whole = total_moved.map_or(
+                moved,
+                |total| if total / moved > 1.0 { total } else { moved },
+            );
+            let as_notable = beside()
+                .filter(|other| other.member.finding.notable == lead.member.finding.notable);
+            lead.deepest(as_notable, whole, catalog)
+        }
+        None => lead,
+    };
+    let is_part =
+        |total: &TotalChange| origin.moved().is_some() && total.series != origin.entry.info.id;
+    let total = total.filter(is_part);
+    let share = total
+        .and(origin.moved())
+        .zip(total_moved)
+        .map(|(part, whole)| part / whole);
+    let explains = share
+        .filter(|share| (0.0..=ALL).contains(share))
+        .map(|share| share.min(1.0));
+    let finding = origin.member.finding.clone();
+    Some((origin.member, Origin { finding, explains }, total))
 }
 
-impl<'a> Timer<'a> {
-    fn new(member: &'a Member, catalog: &'a Catalog) -> Option<Self> {
-        let finding = &member.finding;
-        let entry = catalog.entry(member.finding.series)?;
-        let seconds = entry.seconds?;
-        let moved = (finding.after - finding.before).abs() * seconds;
-        Some(Self {
-            member,
-            entry,
-            level: finding.before * seconds,
-            moved,
+/// Notable changes go before others, and sums over threads last among them. Names break ties, so
+/// that the order does not depend on how series are numbered.
+pub(super) fn by_importance(a: &Member, b: &Member, catalog: &Catalog) -> Ordering {
+    let entry = |member: &Member| catalog.entry(member.finding.series);
+    let class = |member: &Member| {
+        (
+            member.finding.notable,
+            entry(member).map(|entry| !entry.measure.is_sum()),
+        )
+    };
+    let name = |member: &Member| entry(member).map(|entry| (&entry.info.test, &entry.info.metric));
+    class(a)
+        .cmp(&class(b))
+        .then(a.weight.total_cmp(&b.weight))
+        .then_with(|| name(b).cmp(&name(a)))
+}
+
+/// The seconds that a total gained, if it clearly changed.
+fn clear_seconds(total: &TotalChange, catalog: &Catalog) -> Option<f64> {
+    judge::clearly_rose(total.ci)?;
+    let seconds = catalog.entry(total.series)?.measure.elapsed_seconds()?;
+    Some((total.after - total.before) * seconds)
+}
+
+impl Candidate<'_> {
+    /// The seconds that it gained, if it is a timer.
+    fn moved(&self) -> Option<f64> {
+        let finding = &self.member.finding;
+        Some((finding.after - finding.before) * self.entry.measure.elapsed_seconds()?)
+    }
+
+    /// Its old level in seconds.
+    fn level(&self) -> f64 {
+        self.member.finding.before * self.entry.measure.elapsed_seconds().unwrap_or_default()
+    }
+
+    fn as_total(&self) -> Option<TotalChange> {
+        let finding = &self.member.finding;
+        Some(TotalChange {
+            series: finding.series,
+            before: finding.before,
+            after: finding.after,
+            ci: finding.ci?,
         })
     }
 
-    /// Names break ties, so that the answer does not depend on how series are numbered.
-    fn by_seconds(&self, other: &Self) -> Ordering {
-        let name = |timer: &Self| (&timer.entry.info.test, &timer.entry.info.metric);
-        self.moved
-            .total_cmp(&other.moved)
-            .then_with(|| name(other).cmp(&name(self)))
-    }
-
-    /// The innermost of a test's `timers` that lies in this one and holds most of the `whole`.
+    /// The innermost of a test's `timers` that holds most of the `whole`; else this one.
     ///
-    /// Where no parent says so, as between a test's wall time and its own timers, the shorter is
-    /// taken to be the inner: two timers that each hold most of the same seconds must overlap.
-    fn deepest<'b>(
-        &'b self,
-        timers: impl Iterator<Item = &'b Self>,
-        whole: f64,
-        catalog: &Catalog,
-    ) -> &'b Self {
-        let inside = |timer: &&Self| {
-            let mut outer = catalog.ancestors(timer.entry).map(|outer| outer.info.id);
-            outer.any(|id| id == self.entry.info.id)
-                || (self.entry.info.parent.is_none() && timer.level < self.level)
-        };
+    /// Two timers that each hold most of the same seconds must overlap. So where no parent says
+    /// which is the inner, as between a test's wall time and its own timers, the shorter is.
+    fn deepest(self, timers: impl Iterator<Item = Self>, whole: f64, catalog: &Catalog) -> Self {
         let depth = |timer: &Self| catalog.ancestors(timer.entry).count();
         timers
-            .filter(|timer| timer.moved > MOST * whole && inside(timer))
+            .filter(|timer| timer.moved().is_some_and(|moved| moved / whole > MOST))
             .max_by(|a, b| {
                 depth(a)
                     .cmp(&depth(b))
-                    .then(b.level.total_cmp(&a.level))
-                    .then_with(|| a.by_seconds(b))
+                    .then(b.level().total_cmp(&a.level()))
+                    .then_with(|| by_importance(a.member, b.member, catalog))
             })
             .unwrap_or(self)
     }

@@ -29,7 +29,7 @@ fn one_slow_night_is_disturbed_and_alerts_nobody() {
             let replay = Replay::of(all, method);
             assert!(replay.alerted().is_empty(), "{:?}", replay.alerted());
             let disturbed: Vec<usize> = (0..61)
-                .filter(|&night| replay.nights[night].disturbed)
+                .filter(|&night| !replay.nights[night].disturbed.is_empty())
                 .collect();
             assert_eq!(disturbed, [40], "{method}");
             assert!(replay.nights.iter().all(|night| night.explained.is_empty()));
@@ -76,7 +76,7 @@ fn two_thousand_timers_together_are_one_incident() {
         );
         assert_eq!(replay.emails.len(), 1);
         // Its first night looked like a disturbance, until it lasted.
-        assert!(replay.nights[30].disturbed);
+        assert_eq!(replay.nights[30].disturbed, [30]);
         assert!(replay.nights.iter().any(|night| night.explained == [30]));
     }
 }
@@ -285,4 +285,16 @@ fn other_machines_saw_it_or_not_or_cannot_tell() {
     for nights in [0..0, 0..10, 35..60] {
         assert_eq!(check(nights, &[]), Elsewhere::NotRun);
     }
+}
+
+#[test]
+fn a_test_is_found_on_another_machine_by_name_by_statement_or_by_its_stem() {
+    let stated = [vec!["ice_cpu".to_owned(), "ice_gpu".to_owned()]];
+    let ours = ["fill_np384", "ice_cpu", "case1", "case2", "scale_np4"];
+    let theirs = ["fill_np8", "ice_gpu", "case1", "scale_np1", "scale_np2"];
+    let found = ours.map(|test| elsewhere::counterpart(test, &ours, &theirs, &stated));
+    assert_eq!(
+        found,
+        [Some("fill_np8"), Some("ice_gpu"), Some("case1"), None, None]
+    );
 }

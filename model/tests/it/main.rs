@@ -8,6 +8,7 @@ mod check;
 mod context;
 mod display;
 mod incidents;
+mod judging;
 mod paired;
 mod paper;
 mod policy;

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::ali;
 use crate::scoring::{self, NIGHTS, Trial};
-use crate::support::{METHODS, Replay, analysis, assert_near, night};
+use crate::support::{METHODS, Replay, analysis, assert_near, new_commit, night};
 
 fn data(path: &str) -> PathBuf {
     PathBuf::from(env::var_os("CREVASSE_REFERENCE_DATA").expect("CREVASSE_REFERENCE_DATA"))
@@ -181,12 +181,12 @@ fn robust_scores_on_steps_over_waterman_noise() {
 fn a_replay_of_blake_sends_few_emails() {
     let all = machine("blake");
     for method in METHODS {
-        let replay = Replay::of(all.clone(), method);
+        let replay = Replay::with(all.clone(), &Policy::with_method(method), new_commit);
         let mut by_night: Vec<_> = replay
             .nights
             .iter()
             .flat_map(|night| &night.confirmed)
-            .map(|c| (c.series, c.run, c.confirmed))
+            .map(|c| (c.finding.series, c.finding.run, c.finding.confirmed))
             .collect();
         by_night.sort_unstable();
         let mut at_once = Vec::new();
@@ -209,7 +209,7 @@ fn a_replay_of_blake_sends_few_emails() {
             replay
                 .nights
                 .iter()
-                .map(|night| i32::from(night.disturbed) - night.explained.len() as i32)
+                .map(|night| night.disturbed.len() as i32 - night.explained.len() as i32)
                 .sum::<i32>(),
             replay.nights.len(),
         );

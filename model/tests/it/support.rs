@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, TimeDelta};
+use crevasse_model::incident::{Circumstances, Details, Findings};
 use crevasse_model::{
-    Analysis, Catalog, Incident, Kind, Method, Monitor, Night, Observation, Point, Policy, Series,
+    Analysis, Catalog, Incident, Kind, Method, Monitor, Night, Point, Policy, Revision, Series,
     SeriesInfo, Time, analyze,
 };
 
@@ -99,16 +100,32 @@ impl Random {
 pub struct Replay {
     pub catalog: Catalog,
     pub monitor: Monitor,
-    pub nights: Vec<Observation>,
+    pub nights: Vec<Findings>,
     /// Each as it last stood.
     pub incidents: Vec<Incident>,
+    pub details: Vec<Details>,
     /// The runs after which a regression email would go out.
     pub emails: Vec<i64>,
 }
 
+/// A night on which the code has a new commit.
+pub fn new_commit(run: i64) -> Circumstances {
+    let mut circumstances = Circumstances::default();
+    let revision = Revision {
+        commit: format!("c{run}"),
+        repository: None,
+    };
+    circumstances.revisions.insert("code".to_owned(), revision);
+    circumstances
+}
+
 impl Replay {
-    /// Numbers the series in their order.
-    pub fn new(mut series: Vec<Series>, policy: &Policy) -> Self {
+    /// Numbers the series in their order. `circumstances` gives those of each run.
+    pub fn with(
+        mut series: Vec<Series>,
+        policy: &Policy,
+        circumstances: impl Fn(i64) -> Circumstances,
+    ) -> Self {
         series
             .iter_mut()
             .zip(0..)
@@ -122,25 +139,28 @@ impl Replay {
         let mut incidents = BTreeMap::new();
         let mut emails = Vec::new();
         for night in Night::from_series(&series) {
-            let seen = monitor.observe(&catalog, &night);
-            let alerts = |incident: &Incident| {
+            let mut found = Findings::default();
+            monitor.advance(&catalog, &night, &circumstances(night.run), &mut found);
+            let alerts = |(incident, _): &(Incident, Details)| {
                 incident.kind == Kind::Regression && incident.alerted == Some(night.run)
             };
-            emails.extend(seen.incidents.iter().any(alerts).then_some(night.run));
-            incidents.extend(
-                seen.incidents
-                    .iter()
-                    .map(|incident| (incident.number, incident.clone())),
-            );
-            nights.push(seen);
+            emails.extend(found.incidents.values().any(alerts).then_some(night.run));
+            incidents.extend(found.incidents.clone());
+            nights.push(found);
         }
+        let (incidents, details) = incidents.into_values().unzip();
         Self {
             catalog,
             monitor,
             nights,
-            incidents: incidents.into_values().collect(),
+            incidents,
+            details,
             emails,
         }
+    }
+
+    pub fn new(series: Vec<Series>, policy: &Policy) -> Self {
+        Self::with(series, policy, |_| Circumstances::default())
     }
 
     pub fn of(series: Vec<Series>, method: Method) -> Self {

@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Incident;
-use super::watch::Stamp;
+use super::series_state::Stamp;
+use super::{Details, Incident};
 use crate::series::{Kind, RunKey};
 
 /// A night is disturbed when at least this many series jump and they are this share of all...
@@ -18,16 +18,16 @@ const USUAL_NIGHTS: f64 = 30.0;
 /// How many disturbed nights are kept in case an incident turns out to start with one.
 const REMEMBERED_NIGHTS: usize = 32;
 
-/// How restless a machine usually is, and its last disturbed nights.
+/// How many of a machine's series usually jump, and its last disturbed nights.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Weather {
+pub(super) struct Disturbances {
     /// The share of series that jump for the worse on an ordinary night.
     usual: f64,
     /// Each with the number of series that jumped.
     disturbed: Vec<(RunKey, usize)>,
 }
 
-impl Weather {
+impl Disturbances {
     /// Whether a night is disturbed, on which `jumped` of the `measured` series got worse.
     pub(super) fn record(&mut self, tonight: Stamp, jumped: usize, measured: usize) -> bool {
         if measured == 0 {
@@ -48,9 +48,9 @@ impl Weather {
     }
 
     /// Takes out the disturbed nights whose jumps mostly lasted, as one of `incidents`.
-    pub(super) fn explained_by(&mut self, incidents: &[Incident]) -> Vec<RunKey> {
+    pub(super) fn explained_by(&mut self, incidents: &[(Incident, Details)]) -> Vec<RunKey> {
         let explained = |&mut (run, jumped): &mut (RunKey, usize)| {
-            incidents.iter().any(|incident| {
+            incidents.iter().any(|(incident, _)| {
                 incident.kind == Kind::Regression
                     && incident.alerted.is_some()
                     && incident.run == run
