@@ -15,7 +15,6 @@ pub mod notify;
 mod output;
 mod site;
 pub mod store;
-mod study;
 mod views;
 mod web;
 pub mod worker;

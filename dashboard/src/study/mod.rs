@@ -2,6 +2,7 @@
 
 mod chart;
 mod columns;
+mod listed;
 mod page;
 mod proportions;
 mod request;
@@ -11,7 +12,8 @@ mod speedup;
 use crevasse_model::study::{Findings, Source, Study};
 
 pub use crate::table::{Cell as Entry, Column};
-pub use page::{Choices, Offer, StudyList, StudyPage};
+pub use listed::{ListedStudy, ListedStudy as Offer};
+pub use page::{Choices, StudyList, StudyPage};
 pub use request::{Kind, Request};
 
 use crate::pages::words;

@@ -2,23 +2,12 @@
 
 use askama::Template;
 
-use super::{Kind, Request, View};
+use super::{Kind, ListedStudy, Request, View};
 use crate::pages::Page;
 use crate::{Section, Shell};
 
 /// A longer table is folded away beneath its plots.
 const OPEN_ROWS: usize = 40;
-
-/// A study that the data allow.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Offer {
-    /// What it is of.
-    pub title: String,
-    /// How much it covers.
-    pub detail: String,
-    /// How to ask for it.
-    pub request: Request,
-}
 
 /// The studies of a project.
 #[derive(Template)]
@@ -27,20 +16,17 @@ pub struct StudyList<'a> {
     /// The frame.
     pub shell: &'a Shell,
     /// What the project's data allow. In a static report the n-th, from 1, is page `studies/n`.
-    pub offers: &'a [Offer],
+    pub offers: &'a [ListedStudy],
 }
 
 impl StudyList<'_> {
-    fn of_kind(&self, kind: &Kind) -> Vec<(String, &Offer)> {
+    fn of_kind(&self, kind: &Kind) -> Vec<(String, &ListedStudy)> {
         let links = &self.shell.links;
-        let offers = self
-            .offers
-            .iter()
-            .zip(1..)
-            .filter(|(offer, _)| offer.request.kind == *kind);
-        let linked = offers.map(|(offer, number)| match links.is_served() {
-            true => (offer.request.url(links), offer),
-            false => (links.page(&format!("studies/{number}")), offer),
+        let numbered = self.offers.iter().zip(1..);
+        let studies = numbered.filter(|(study, _)| study.request.kind == *kind);
+        let linked = studies.map(|(study, number)| match links.is_served() {
+            true => (study.request.url(links), study),
+            false => (links.page(&format!("studies/{number}")), study),
         });
         linked.collect()
     }
@@ -96,7 +82,7 @@ pub struct StudyPage<'a> {
     pub shell: &'a Shell,
     /// What was asked for.
     pub request: &'a Request,
-    /// What the form offers.
+    /// What the fields of the form suggest.
     pub choices: &'a Choices,
     /// The study, unless the form has yet to be filled in or corrected.
     pub view: Option<&'a View>,

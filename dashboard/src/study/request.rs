@@ -1,5 +1,7 @@
 //! What a study is asked for with. Form fields, URL parameters and flags have the same names.
 
+use crevasse_model::study::{self, Question, Sides};
+
 use crate::Links;
 
 /// The kinds of study.
@@ -119,6 +121,41 @@ impl Request {
             words.push(format!("--{name}{joint}{}", quote(value)));
         }
         words.join(" ")
+    }
+}
+
+impl From<&Request> for study::Request {
+    fn from(fields: &Request) -> Self {
+        let one = |name| fields.get(name).map(str::to_owned);
+        let all = |name| fields.all(name).into_iter().map(str::to_owned).collect();
+        // A product is written as `elements,steps` or `86400*nmax`.
+        let factors = |name| {
+            let product = fields.get(name).into_iter();
+            let factors = product.flat_map(|product| product.split([',', '*']));
+            factors.map(|factor| factor.trim().to_owned()).collect()
+        };
+        let mut sides = Sides::default();
+        sides.baseline = one("baseline");
+        sides.variant = one("variant");
+        sides.metrics = all("metric");
+        let mut request = Self::new(match fields.kind {
+            Kind::Speedup => Question::Speedup(sides),
+            Kind::Overhead => Question::Overhead(sides),
+            Kind::Scaling => Question::Scaling {
+                metric: one("metric"),
+                work: factors("work"),
+                simulated: factors("simulated"),
+                reference: one("reference"),
+            },
+            Kind::Proportions => Question::Proportions {
+                total: one("total"),
+                parts: all("part"),
+            },
+        });
+        request.machines = all("on");
+        request.tests = all("test");
+        request.over = one("over");
+        request
     }
 }
 

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, StdoutLock, Write};
 
+use crevasse_model::study::printable;
 use serde::Serialize;
 
 pub(crate) use crevasse_dashboard::table::Cell;
@@ -41,21 +42,6 @@ impl Format {
         }
         escaped.into()
     }
-}
-
-/// Spells out line breaks and terminal escapes.
-fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
-        return text.into();
-    }
-    let spell = |c: char| {
-        if c.is_control() {
-            c.escape_default().to_string()
-        } else {
-            c.into()
-        }
-    };
-    text.chars().map(spell).collect::<String>().into()
 }
 
 /// Lends `write` a buffered standard output, and flushes it.

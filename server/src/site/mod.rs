@@ -15,9 +15,9 @@ pub(crate) use folder::Folder;
 
 use crate::failure::Failure;
 use crate::store::{IncidentFilter, MachineId, Page, RunFilter, SeriesFilter, Store, compute};
-use crate::study::Data;
 use crate::views::Loader;
 use crate::views::downloads::Download;
+use crate::views::studies::Data;
 
 /// Something with pages of its own.
 #[derive(Clone, Copy)]

@@ -6,20 +6,21 @@ use crevasse_dashboard::study::{Choices, StudyList, StudyPage, View};
 
 use super::Folder;
 use crate::failure::Failure;
-use crate::study::{Data, File};
+use crate::views::studies::{Data, File};
 
 /// Writes the list of studies and each one on it, with its files, into a static report.
 pub(super) fn write(data: &Data, shell: &Shell, folder: &Folder) -> Result<(), Failure> {
     let links = &shell.links;
-    let offers = &data.offers();
+    let offers = &data.list();
     folder.write(&links.page("studies"), StudyList { shell, offers }.html()?)?;
-    for (offer, number) in offers.iter().zip(1..) {
-        let outcome = data.study(&offer.request);
+    let cases = data.cases();
+    for (listed, number) in offers.iter().zip(1..) {
+        let outcome = cases.study(&(&listed.request).into());
         let study = outcome.as_ref().ok();
         let view = study.map(View::new);
         let page = StudyPage {
             shell,
-            request: &offer.request,
+            request: &listed.request,
             choices: &Choices::default(),
             view: view.as_ref(),
             error: outcome.as_ref().err().map(ToString::to_string),
@@ -31,10 +32,8 @@ pub(super) fn write(data: &Data, shell: &Shell, folder: &Folder) -> Result<(), F
             continue;
         };
         for file in File::all(&view) {
-            folder.write(
-                &links.download(&format!("studies/{number}/{}", file.name())),
-                file.render(study)?,
-            )?;
+            let name = links.download(&format!("studies/{number}/{}", file.name()));
+            folder.write(&name, file.render(study)?)?;
         }
     }
     Ok(())

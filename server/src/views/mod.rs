@@ -10,6 +10,7 @@ pub(crate) mod report;
 mod rules;
 mod runs;
 mod series;
+pub(crate) mod studies;
 
 use chrono::{Local, NaiveDate};
 use crevasse_dashboard::Shell;

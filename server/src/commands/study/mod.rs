@@ -7,13 +7,14 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use crevasse_dashboard::study::{Kind, Request, View};
-use crevasse_model::study::Study;
+use crevasse_dashboard::table::Column;
+use crevasse_model::study::{Study, StudyError};
 
 pub(super) use args::Args;
 
 use super::{Failure, Outcome};
 use crate::output::{self, Format, Table};
-use crate::study::{File, StudyError};
+use crate::views::studies::File;
 use args::{Command, Common, Source};
 
 pub(super) fn run(args: &Args) -> Outcome {
@@ -28,46 +29,37 @@ pub(super) fn run(args: &Args) -> Outcome {
 
 fn list(source: &Source) -> Outcome {
     let (data, exit) = source.load()?;
-    let offers = data.offers();
+    let studies = data.list();
     let arguments = source.arguments();
-    if offers.is_empty() {
+    if studies.is_empty() {
         output::warn(
             "the tests' names and parameters suggest no study; `crevasse study speedup` compares any two tests",
         );
     }
     if source.format == Format::Table {
-        output::print(|out| {
-            offers.iter().try_for_each(|offer| {
-                let heading = format!("{}: {}", offer.title, offer.detail);
-                let command = offer.request.command(&arguments);
-                writeln!(
-                    out,
-                    "# {}\n{}\n",
-                    Format::Table.escape(&heading),
-                    Format::Table.escape(&command)
-                )
-            })
-        })?;
+        for study in studies {
+            let heading = format!("{}: {}", study.title, study.detail);
+            let command = study.request.command(&arguments);
+            let [heading, command] = [&heading, &command].map(|line| Format::Table.escape(line));
+            output::print(|out| writeln!(out, "# {heading}\n{command}\n"))?;
+        }
         return Ok(exit);
     }
-    let mut table = Table::new(["study", "title", "detail", "command"]);
-    for offer in offers {
-        let kind = offer.request.kind.as_str();
-        let command = offer.request.command(&arguments);
-        table.row([
-            kind.into(),
-            offer.title.into(),
-            offer.detail.into(),
-            command.into(),
-        ]);
-    }
+    let table = Table(vec![
+        Column::new("study", &studies, |study| study.request.kind.as_str()),
+        Column::new("title", &studies, |study| study.title.clone()),
+        Column::new("detail", &studies, |study| study.detail.clone()),
+        Column::new("command", &studies, |study| {
+            study.request.command(&arguments)
+        }),
+    ]);
     table.print(source.format)?;
     Ok(exit)
 }
 
 fn study(request: &Request, args: &Common) -> Outcome {
     let (data, exit) = args.source.load()?;
-    let study = data.study(request)?;
+    let study = data.cases().study(&request.into())?;
     let view = View::new(&study);
     if let Some(path) = &args.plot {
         plot(&study, &view, path, args.show.as_deref())?;
@@ -116,11 +108,8 @@ fn plot(study: &Study, view: &View, path: &Path, show: Option<&str>) -> Result<(
         Some("svg") => File::Svg(chart),
         Some("png") => File::Png(chart),
         _ => {
-            return Err(format!(
-                "--plot {}: the name must end in .svg or .png",
-                path.display()
-            )
-            .into());
+            let path = path.display();
+            return Err(format!("--plot {path}: the name must end in .svg or .png").into());
         }
     };
     std::fs::write(path, file.render(study)?)

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 
 use crevasse_model::run::on_main_branch;
+use crevasse_model::study::StudyError;
 use crevasse_model::{Run, display};
 
 use super::args::Source;
 use crate::commands::{Exit, Failure};
-use crate::study::{Data, StudyError};
+use crate::views::studies::Data;
 use crate::{files, output};
 
 impl Source {
@@ -64,11 +65,10 @@ impl Source {
         match self.project.as_deref() {
             Some(asked) if names.is_empty() || names.contains(asked) => Ok(Some(asked)),
             Some(asked) => Err(StudyError::unknown("project", asked, names)),
-            None if names.len() > 1 => Err(StudyError::choose(
-                "choose a project with --project",
-                "projects",
-                names,
-            )),
+            None if names.len() > 1 => {
+                let problem = "choose a project with --project";
+                Err(StudyError::choose(problem, "projects", names))
+            }
             None => Ok(names.first().copied()),
         }
     }
@@ -85,19 +85,12 @@ impl Source {
             .filter_map(|run| run.branch.as_deref())
             .collect();
         if others == runs.len() {
-            return match &self.branch {
-                Some(asked) => Err(StudyError::choose(
-                    format!("no run is on `{asked}`"),
-                    "branches",
-                    branches,
-                )),
-                None if branches.len() > 1 => Err(StudyError::choose(
-                    "choose a branch with --branch",
-                    "branches",
-                    branches,
-                )),
-                None => Ok(()),
+            let problem = match &self.branch {
+                Some(asked) => format!("no run is on `{asked}`"),
+                None if branches.len() > 1 => "choose a branch with --branch".to_owned(),
+                None => return Ok(()),
             };
+            return Err(StudyError::choose(problem, "branches", branches));
         }
         if others > 0 && self.branch.is_none() {
             output::warn(format_args!(

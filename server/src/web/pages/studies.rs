@@ -10,7 +10,7 @@ use super::Visit;
 use super::routes::date;
 use super::visit::html;
 use crate::store::compute;
-use crate::study::{Data, File};
+use crate::views::studies::{self, Data, File};
 use crate::web::http::{App, Error};
 
 /// More values than this in a query are no study that a person asks for.
@@ -18,7 +18,7 @@ const MOST_FIELDS: usize = 100;
 
 pub(super) async fn list(visit: Visit) -> Result<Html<String>, Error> {
     let data = Data::load(&visit.store, &visit.project, None).await?;
-    let offers = &compute(move || data.offers()).await?;
+    let offers = &compute(move || data.list()).await?;
     html(&StudyList {
         shell: &visit.shell,
         offers,
@@ -50,9 +50,10 @@ async fn study(visit: Visit, kind: Kind, query: Vec<(String, String)>) -> Result
     let data = Data::load(&visit.store, &visit.project, until).await?;
     let shell = visit.shell.clone();
     let respond = move || {
+        let cases = data.cases();
         // A first visit gets the empty form; a form that is sent empty gets the defaults.
         let outcome = (!query.is_empty())
-            .then(|| data.study(&request))
+            .then(|| cases.study(&(&request).into()))
             .transpose();
         let study = outcome.as_ref().ok().and_then(Option::as_ref);
         let view = study.map(View::new);
@@ -69,7 +70,7 @@ async fn study(visit: Visit, kind: Kind, query: Vec<(String, String)>) -> Result
         let page = html(&StudyPage {
             shell: &shell,
             request: &request,
-            choices: &data.choices(&request),
+            choices: &studies::choices(&cases, &request),
             view: view.as_ref(),
             error: outcome.as_ref().err().map(ToString::to_string),
             notes: study.map_or(&[][..], |study| &study.notes),

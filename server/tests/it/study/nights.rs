@@ -1,7 +1,7 @@
 //! Which nights count as repetitions, from files and from the database.
 
 use crevasse::store::Arrival;
-use crevasse_model::Run;
+use crevasse_model::{Parameter, Run};
 use serde_json::Value;
 
 use super::{Files, assert_near, run, succeeded, timed};
@@ -49,6 +49,18 @@ fn nights_after_a_suspected_change_are_left_out_and_named() {
     let study = Files::new(&nights(&[(20, 8.0), (2, 5.0)])).json("speedup --baseline plain");
     assert_eq!(study["rows"][0]["variant"]["to"], "2024-01-20");
     assert!(study["notes"][0].as_str().unwrap().contains("tuned on m"));
+}
+
+#[test]
+fn nights_on_different_nodes_are_one_case() {
+    let mut runs = nights(&[(6, 8.0)]);
+    for (run, n) in runs.iter_mut().zip(0..) {
+        let hosts = Parameter::Text(format!("node{n}"));
+        run.results[1].parameters.insert("hosts".into(), hosts);
+    }
+    let study = Files::new(&runs).json("speedup --baseline plain");
+    assert_eq!(study["rows"][0]["variant"]["test"], "tuned");
+    assert_eq!(study["rows"][0]["variant"]["runs"], 6);
 }
 
 #[test]

@@ -2,15 +2,16 @@
 
 use crevasse_dashboard::study::{Chart, View};
 use crevasse_model::Interval;
-use crevasse_model::study::{Contrasts, Findings, Proportions, Sample, Scaling, Source, Study};
+use crevasse_model::study::{
+    Contrasts, Findings, Proportions, Sample, Scaling, Source, Study, StudyError,
+};
 
-use super::StudyError;
 use crate::failure::Failure;
 use crate::output::{Cell, Format, Table};
 
-/// Of a picture, in pixels.
+/// The width of a picture, in pixels.
 const WIDTH: u32 = 900;
-/// What a picture's heading takes.
+/// The height of a picture's heading.
 const HEADING: u32 = 30;
 
 /// One of the files of a study.
@@ -71,9 +72,9 @@ impl<'a> File<'a> {
 
 /// A row of a CSV file, each cell with its column's name.
 #[derive(Default)]
-struct Row(Vec<(String, Cell)>);
+struct Record(Vec<(String, Cell)>);
 
-impl Row {
+impl Record {
     fn with(mut self, name: impl Into<String>, cell: impl Into<Cell>) -> Self {
         self.0.push((name.into(), cell.into()));
         self
@@ -107,21 +108,17 @@ fn exact_table(study: &Study) -> Table {
         Findings::Scaling(study) => scaling(study),
         Findings::Proportions(study) => proportions(study),
     };
-    let mut table = Table::new(
-        rows.iter()
-            .take(1)
-            .flat_map(|row| &row.0)
-            .map(|(name, _)| name),
-    );
+    let first = rows.iter().take(1).flat_map(|row| &row.0);
+    let mut table = Table::new(first.map(|(name, _)| name));
     for row in rows {
         table.row(row.0.into_iter().map(|(_, cell)| cell));
     }
     table
 }
 
-fn contrasts(study: &Contrasts) -> Vec<Row> {
+fn contrasts(study: &Contrasts) -> Vec<Record> {
     let rows = study.rows.iter().map(|row| {
-        Row::default()
+        Record::default()
             .with("label", &*row.label)
             .with("at", row.at)
             .with("metric", &*row.metric)
@@ -135,10 +132,10 @@ fn contrasts(study: &Contrasts) -> Vec<Row> {
     rows.collect()
 }
 
-fn scaling(study: &Scaling) -> Vec<Row> {
+fn scaling(study: &Scaling) -> Vec<Record> {
     let rows = study.curves.iter().flat_map(|curve| {
         curve.points.iter().map(move |point| {
-            Row::default()
+            Record::default()
                 .with("label", &*curve.label)
                 .with("at", point.size.at)
                 .with("metric", &*study.metric)
@@ -154,7 +151,7 @@ fn scaling(study: &Scaling) -> Vec<Row> {
     rows.collect()
 }
 
-fn proportions(study: &Proportions) -> Vec<Row> {
+fn proportions(study: &Proportions) -> Vec<Record> {
     let rows = study.rows.iter().flat_map(|row| {
         let parts = row
             .parts
@@ -164,7 +161,7 @@ fn proportions(study: &Proportions) -> Vec<Row> {
             .other
             .map(|share| ("Other", Some(share * row.seconds), Some(share)));
         parts.chain(other).map(move |(metric, seconds, share)| {
-            Row::default()
+            Record::default()
                 .with("label", &*row.label)
                 .with("at", row.at)
                 .with("metric", metric)

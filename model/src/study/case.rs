@@ -1,23 +1,22 @@
 //! One test on one machine with one set of parameters, and the samples that it gives.
 
-use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
-use crevasse_model::study::{Sample, Source, steady};
-use crevasse_model::tree::Tree;
-use crevasse_model::{
-    Measurement, Parameter, Point, Policy, Run, Series, SeriesInfo, Settings, TestResult, Time,
-    unit,
+use super::{Context, DEPTH, Sample, Source, StudyError, distinct, names, steady};
+use crate::tree::{Node, Tree};
+use crate::{
+    Glob, Measurement, Parameter, Point, Run, Series, SeriesInfo, Settings, TestResult, Time,
+    metric_name, unit,
 };
 
-use super::{DEPTH, Notes, StudyError, distinct, names};
-
 /// From this many runs on, each counts once, by its median. Repetitions within a run share its
-/// luck, so they are samples of their own only where there is little else.
+/// noise, so they count as separate samples only when there are few runs.
 const RUNS_ENOUGH: usize = 5;
 /// The collector measures these around a command. They are no part of the code's own timers.
-const OUTSIDE: [&str; 2] = ["Wall time", "CPU time"];
+const COLLECTOR_TIMERS: [&str; 2] = ["Wall time", "CPU time"];
+/// Parameters that say where a test ran. They vary from night to night, and make no other case.
+const HOST_PARAMETERS: [&str; 3] = ["hosts", "host", "hostname"];
 
 type Parameters = BTreeMap<String, Parameter>;
 
@@ -25,7 +24,7 @@ pub(super) struct Case<'a> {
     pub machine: &'a str,
     /// The test's name, with the parameters that tell it from other cases of the same test.
     pub name: String,
-    pub parameters: Cow<'a, Parameters>,
+    pub parameters: Parameters,
     /// The newest of `results`.
     pub newest: &'a TestResult,
     /// Oldest first.
@@ -39,29 +38,25 @@ pub(super) struct Stretch<'a> {
     pub settings: Settings,
 }
 
-/// Sorts the passed results of runs, which are in time order, into cases.
+/// Sorts the passed results of runs into cases.
 pub(super) fn gather(runs: &[Run]) -> Vec<Case<'_>> {
     let mut tests: BTreeMap<(&str, &str), Vec<(Time, &TestResult)>> = BTreeMap::new();
+    let mut runs: Vec<&Run> = runs.iter().collect();
+    runs.sort_by_key(|&run| (run.time, &run.id));
+    let is_usable = |result: &&TestResult| result.passed && !result.measurements.is_empty();
     for run in runs {
-        let usable = run
-            .results
-            .iter()
-            .filter(|result| result.passed && !result.measurements.is_empty());
-        for result in usable {
-            tests
-                .entry((&run.machine, &result.test))
-                .or_default()
-                .push((run.time, result));
+        for result in run.results.iter().filter(is_usable) {
+            let results = tests.entry((&run.machine, &result.test)).or_default();
+            results.push((run.time, result));
         }
     }
     let mut cases = Vec::new();
     for ((machine, test), results) in tests {
         let mut own: Vec<Case> = Vec::new();
         for &(time, result) in &results[results.len().saturating_sub(DEPTH)..] {
-            match own
-                .iter_mut()
-                .find(|case| case.newest.parameters == result.parameters)
-            {
+            let mut parameters = result.parameters.clone();
+            parameters.retain(|name, _| !HOST_PARAMETERS.contains(&name.as_str()));
+            match own.iter_mut().find(|case| case.parameters == parameters) {
                 Some(case) => {
                     case.results.push((time, result));
                     case.newest = result;
@@ -69,16 +64,16 @@ pub(super) fn gather(runs: &[Run]) -> Vec<Case<'_>> {
                 None => own.push(Case {
                     machine,
                     name: test.to_owned(),
-                    parameters: match result.parameters.is_empty() {
-                        true => Cow::Owned(names::parameters_in(test)),
-                        false => Cow::Borrowed(&result.parameters),
-                    },
+                    parameters,
                     newest: result,
                     results: vec![(time, result)],
                 }),
             }
         }
         tell_apart(&mut own);
+        for case in own.iter_mut().filter(|case| case.parameters.is_empty()) {
+            case.parameters = names::parameters_in(test);
+        }
         cases.append(&mut own);
     }
     cases.sort_by_cached_key(|case| (case.machine, names::order(&case.name)));
@@ -87,9 +82,9 @@ pub(super) fn gather(runs: &[Run]) -> Vec<Case<'_>> {
 
 /// Adds to the names of one test's cases the parameters in which they differ.
 fn tell_apart(cases: &mut [Case]) {
-    let all: Vec<&Parameters> = cases.iter().map(|case| &case.newest.parameters).collect();
+    let all: Vec<Parameters> = cases.iter().map(|case| case.parameters.clone()).collect();
     for case in cases {
-        let own = case.newest.parameters.iter();
+        let own = case.parameters.iter();
         let differing =
             own.filter(|(name, value)| all.iter().any(|other| other.get(*name) != Some(*value)));
         let differing: Vec<String> = differing
@@ -109,25 +104,16 @@ impl<'a> Case<'a> {
     /// The code's own timers, or the collector's if it has none.
     pub fn timers(&self) -> Tree<'a> {
         let mut tree = Tree::new(&self.newest.measurements);
-        let outermost = (0..tree.nodes.len())
-            .rev()
-            .filter(|&index| tree.nodes[index].depth == 0);
-        let rank = |&index: &usize| {
-            let node = &tree.nodes[index];
-            let outside = OUTSIDE
-                .iter()
-                .position(|name| *name == node.measurement.metric);
-            (
-                outside.map_or(OUTSIDE.len(), |place| OUTSIDE.len() - 1 - place),
-                node.seconds,
-            )
+        // The code's own timers come first, then the wall time, then the CPU time.
+        let rank = |node: &Node| {
+            let mut names = COLLECTOR_TIMERS.iter();
+            names.position(|name| *name == node.measurement.metric)
         };
-        let total = outermost.max_by(|a, b| {
-            let a = rank(a);
-            let b = rank(b);
-            a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
-        });
-        tree.total = total;
+        let nodes = tree.nodes.iter().enumerate();
+        let outermost = nodes.filter(|(_, node)| node.depth == 0);
+        let total = outermost
+            .min_by(|(_, a), (_, b)| rank(a).cmp(&rank(b)).then(b.seconds.total_cmp(&a.seconds)));
+        tree.total = total.map(|(index, _)| index);
         tree
     }
 
@@ -139,7 +125,7 @@ impl<'a> Case<'a> {
             .into_iter()
             .map(|node| node.measurement.metric.as_str());
         names
-            .filter(|name| !OUTSIDE.contains(name) && !is_remainder(name))
+            .filter(|name| !COLLECTOR_TIMERS.contains(name) && !is_remainder(name))
             .collect()
     }
 
@@ -153,13 +139,7 @@ impl<'a> Case<'a> {
     }
 
     /// None if the newest run lacks the metric, or has it in a unit of another kind.
-    pub fn stretch(
-        &self,
-        metric: &str,
-        unit: &str,
-        policy: &Policy,
-        notes: &mut Notes,
-    ) -> Option<Stretch<'a>> {
+    pub fn stretch(&self, metric: &str, unit: &str, context: &mut Context) -> Option<Stretch<'a>> {
         let newest = self.newest.measurement(metric)?;
         unit::factor(&newest.unit, unit).ok()?;
         let mut runs = Vec::new();
@@ -186,12 +166,12 @@ impl<'a> Case<'a> {
             direction: newest.direction,
             parent: newest.parent.clone(),
         };
-        let settings = policy.settings(&info);
+        let settings = context.policy.settings(&info);
         let steady = steady(&Series { info, points }, &settings);
         if steady.suspected {
             let remark =
                 "The newest runs are left out where a change is suspected but not yet confirmed";
-            notes.add(remark, self);
+            context.note(remark, self);
         }
         let runs = runs.drain(steady.range).collect();
         Some(Stretch { runs, settings })
@@ -202,35 +182,30 @@ impl<'a> Case<'a> {
         &self,
         metric: &str,
         unit: &str,
-        policy: &Policy,
-        notes: &mut Notes,
+        context: &mut Context,
     ) -> Option<(Sample, Settings)> {
-        let sample =
-            self.stretch(metric, unit, policy, notes)
-                .and_then(|Stretch { runs, settings }| {
-                    let mut values = Vec::new();
-                    for &(.., measurement, factor) in &runs {
-                        if runs.len() < RUNS_ENOUGH {
-                            values.extend(measurement.samples.iter().map(|value| value * factor));
-                        } else {
-                            values.extend(measurement.value().map(|value| value * factor));
-                        }
-                    }
-                    let source = self.source(&runs.iter().map(|run| run.0).collect::<Vec<_>>())?;
-                    Some((Sample::new(source, &values, &settings)?, settings))
-                });
+        let sample = self
+            .stretch(metric, unit, context)
+            .and_then(|stretch| self.summarise(stretch));
         if sample.is_none() {
-            let unit = if unit.is_empty() {
-                String::new()
-            } else {
-                format!(" in {unit}")
-            };
-            notes.add(
-                format!("Left out, with no positive value of {metric}{unit}"),
-                self,
-            );
+            let in_unit = if unit.is_empty() { "" } else { " in " };
+            let remark = format!("Left out, with no positive value of {metric}{in_unit}{unit}");
+            context.note(remark, self);
         }
         sample
+    }
+
+    fn summarise(&self, Stretch { runs, settings }: Stretch) -> Option<(Sample, Settings)> {
+        let mut values = Vec::new();
+        for &(.., measurement, factor) in &runs {
+            if runs.len() < RUNS_ENOUGH {
+                values.extend(measurement.samples.iter().map(|value| value * factor));
+            } else {
+                values.extend(measurement.value().map(|value| value * factor));
+            }
+        }
+        let source = self.source(&runs.iter().map(|run| run.0).collect::<Vec<_>>())?;
+        Some((Sample::new(source, &values, &settings)?, settings))
     }
 
     /// Names the runs at these times, which are in order.
@@ -257,9 +232,7 @@ pub(super) fn is_remainder(metric: &str) -> bool {
 }
 
 pub(super) fn tests<'a>(cases: &[&'a Case]) -> Vec<&'a str> {
-    let mut tests = distinct(cases.iter().map(|case| case.name.as_str()));
-    tests.sort_by_cached_key(|name| names::order(name));
-    tests
+    names::sorted(cases.iter().map(|case| case.name.as_str()))
 }
 
 /// The metrics of these cases, in the order that they are reported.
@@ -280,29 +253,24 @@ pub(super) fn numeric_parameters<'a>(cases: &[&'a Case]) -> Vec<&'a str> {
 }
 
 /// Checks that some case has a number of this name.
-pub(super) fn parameter<'n>(cases: &[&Case], name: &'n str) -> Result<&'n str, StudyError> {
-    match cases.iter().any(|case| case.number(name).is_some()) {
-        true => Ok(name),
-        false => Err(StudyError::unknown(
-            "numeric parameter",
-            name,
-            numeric_parameters(cases),
-        )),
+pub(super) fn check_parameter(cases: &[&Case], name: &str) -> Result<(), StudyError> {
+    let known = numeric_parameters(cases);
+    match known.contains(&name) {
+        true => Ok(()),
+        false => Err(StudyError::unknown("numeric parameter", name, known)),
     }
 }
 
 /// The metrics that each pattern names or matches, once each.
 pub(super) fn matching_metrics<'a>(
     cases: &[&'a Case],
-    patterns: &[&str],
+    patterns: &[impl AsRef<str>],
 ) -> Result<Vec<&'a str>, StudyError> {
     let all = metrics(cases);
     let mut found = Vec::new();
-    for pattern in patterns
-        .iter()
-        .map(|pattern| crevasse_model::metric_name(pattern))
-    {
-        let glob = crevasse_model::Glob::new(pattern);
+    for pattern in patterns {
+        let pattern = metric_name(pattern.as_ref());
+        let glob = Glob::new(pattern);
         let before = found.len();
         match all.iter().find(|name| **name == pattern) {
             Some(name) => found.push(*name),
@@ -323,11 +291,8 @@ pub(super) fn timer<'a>(cases: &[&'a Case], asked: Option<&str>) -> Result<&'a s
         Some(asked) => match matching_metrics(cases, &[asked])?[..] {
             [only] => only,
             ref several => {
-                return Err(StudyError::choose(
-                    format!("`{asked}` must name one timer"),
-                    "matches",
-                    several,
-                ));
+                let problem = format!("`{asked}` must name one timer");
+                return Err(StudyError::choose(problem, "matches", several));
             }
         },
         None => {
@@ -346,9 +311,6 @@ pub(super) fn timer<'a>(cases: &[&'a Case], asked: Option<&str>) -> Result<&'a s
         return Ok(name);
     }
     let timers = distinct(cases.iter().flat_map(|case| case.longest_timers()));
-    Err(StudyError::choose(
-        format!("`{name}` is not a time"),
-        "timers",
-        timers,
-    ))
+    let problem = format!("`{name}` is not a time");
+    Err(StudyError::choose(problem, "timers", timers))
 }

@@ -30,7 +30,7 @@ pub(super) fn families<T: Copy>(items: &[(&str, f64, T)]) -> Vec<Family<T>> {
     for (texts, members) in alike {
         let mut pending = vec![members];
         while let Some(mut members) = pending.pop() {
-            if let Some(position) = telling_number(&members) {
+            if let Some(position) = distinguishing_number(&members) {
                 let mut parts: BTreeMap<_, Vec<_>> = BTreeMap::new();
                 for member in members {
                     parts
@@ -89,7 +89,7 @@ fn values<'a, T>(members: &[Member<'a, T>], position: usize) -> Vec<&'a str> {
 }
 
 /// Of the numbers that differ between two members at one place, that with the fewest values.
-fn telling_number<T>(members: &[Member<T>]) -> Option<usize> {
+fn distinguishing_number<T>(members: &[Member<T>]) -> Option<usize> {
     let differs = |&position: &usize| {
         let mut first = HashMap::new();
         members.iter().any(|member| {

@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use crevasse_model::{Glob, Parameter};
-
 use super::case::{self, Case};
 use super::{StudyError, distinct};
+use crate::{Glob, Parameter};
 
 /// Stands for the part of a name that varies.
 pub(super) const GAP: &str = "*";
@@ -41,8 +40,7 @@ impl<'a> Selector<'a> {
                 _ => case.parameters.get(name).map(Parameter::to_string),
             };
             let values: Vec<String> = cases.iter().filter_map(value).collect();
-            let mut values = distinct(values.iter().map(String::as_str));
-            values.sort_by_cached_key(|value| order(value));
+            let values = sorted(values.iter().map(String::as_str));
             match values.is_empty() {
                 true => StudyError::unknown("test", text, case::tests(cases)),
                 false => StudyError::choose(
@@ -161,16 +159,20 @@ pub(super) fn split(name: &str) -> (Vec<&str>, Vec<&str>) {
     (texts, found)
 }
 
+/// Each name once, with numbers in order of size.
+pub(super) fn sorted<'a>(names: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    let mut names = distinct(names);
+    names.sort_by_cached_key(|name| order(name));
+    names
+}
+
 /// A key that sorts `n2` before `n10`.
 pub(super) fn order(name: &str) -> Vec<(String, usize, String)> {
     let (texts, numbers) = split(name);
     let parts = texts.into_iter().zip(numbers.into_iter().chain([""]));
     let key = |(text, number): (&str, &str)| {
-        (
-            text.to_owned(),
-            number.find('.').unwrap_or(number.len()),
-            number.to_owned(),
-        )
+        let digits = number.find('.').unwrap_or(number.len());
+        (text.to_owned(), digits, number.to_owned())
     };
     parts.map(key).collect()
 }
@@ -195,19 +197,14 @@ pub(super) fn parameters_in(name: &str) -> BTreeMap<String, Parameter> {
 
 /// A name with gaps as a label: `solve-*-np*[threads=*]` gives `solve`.
 pub(super) fn label(name: &str) -> String {
-    let (stem, settings) = match name
+    let bracketed = name
         .strip_suffix(']')
-        .and_then(|name| name.rsplit_once('['))
-    {
-        Some((stem, settings)) => (
-            stem,
-            settings
-                .split(',')
-                .filter(|one| !one.contains(GAP))
-                .collect(),
-        ),
-        None => (name, Vec::new()),
-    };
+        .and_then(|name| name.rsplit_once('['));
+    let (stem, settings) = bracketed.unwrap_or((name, ""));
+    let settings: Vec<&str> = settings
+        .split(',')
+        .filter(|one| !one.contains(GAP))
+        .collect();
     let words = stem
         .split_inclusive(is_separator)
         .filter(|word| !word.contains(GAP));
