@@ -1,5 +1,7 @@
 //! Numbers as people read them. Pages, mail and tables all use these, so that they agree.
 
+use std::borrow::Cow;
+
 use crate::series::Interval;
 use crate::unit;
 
@@ -160,5 +162,30 @@ pub fn commit(commit: &str) -> &str {
         &commit[..10]
     } else {
         commit
+    }
+}
+
+/// Spells out line breaks and terminal escapes.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.contains(char::is_control) {
+        return text.into();
+    }
+    let spell = |c: char| {
+        if c.is_control() {
+            c.escape_default().to_string()
+        } else {
+            c.into()
+        }
+    };
+    text.chars().map(spell).collect::<String>().into()
+}
+
+/// Text as one word of a shell command.
+pub fn shell_word(text: &str) -> String {
+    let plain = |c: char| c.is_ascii_alphanumeric() || "_-./:=+,@%".contains(c);
+    if !text.is_empty() && text.chars().all(plain) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
     }
 }

@@ -66,8 +66,9 @@ impl<'a> Expander<'a> {
     pub(crate) fn new(suite: &'a Suite, folders: &Scope, directory: PathBuf) -> Result<Self> {
         let mut scope = folders.clone();
         for (name, value) in &suite.file.variables {
-            let blame = |cause| Error::content(&suite.path, format!("variable {name:?}: {cause}"));
-            scope.set(name, folders.text(&value.0.to_string()).map_err(blame)?);
+            let error_at =
+                |cause| Error::content(&suite.path, format!("variable {name:?}: {cause}"));
+            scope.set(name, folders.text(&value.0.to_string()).map_err(error_at)?);
         }
         Ok(Self {
             suite,
@@ -76,7 +77,7 @@ impl<'a> Expander<'a> {
         })
     }
 
-    fn blame(&self, place: &str, cause: String) -> Error {
+    fn error_at(&self, place: &str, cause: String) -> Error {
         Error::content(&self.suite.path, format!("{place}: {cause}"))
     }
 
@@ -84,7 +85,7 @@ impl<'a> Expander<'a> {
     pub(crate) fn command(&self, key: &str, template: &str) -> Result<String> {
         self.scope
             .shell(template)
-            .map_err(|cause| self.blame(key, cause))
+            .map_err(|cause| self.error_at(key, cause))
     }
 
     pub(crate) fn steps(&self) -> Result<Vec<Step>> {
@@ -100,7 +101,7 @@ impl<'a> Expander<'a> {
                     timeout: entry.timeout.unwrap_or(BUILD_TIMEOUT),
                 })
             };
-            fill().map_err(|cause| self.blame(&format!("build step {:?}", entry.name), cause))
+            fill().map_err(|cause| self.error_at(&format!("build step {:?}", entry.name), cause))
         };
         entries.iter().enumerate().map(step).collect()
     }
@@ -110,9 +111,9 @@ impl<'a> Expander<'a> {
         let mut variants = Vec::new();
         for index in 0..self.suite.file.test.len() {
             let more = self.variants_of(index, MAX_TESTS - variants.len());
-            variants.extend(
-                more.map_err(|cause| self.blame(&format!("[[test]] number {}", index + 1), cause))?,
-            );
+            variants.extend(more.map_err(|cause| {
+                self.error_at(&format!("[[test]] number {}", index + 1), cause)
+            })?);
         }
         if variants.is_empty() {
             return Err(Error::content(
@@ -125,7 +126,7 @@ impl<'a> Expander<'a> {
         Ok(variants)
     }
 
-    fn variants_of(&self, index: usize, room: usize) -> Result<Vec<Variant>, String> {
+    fn variants_of(&self, index: usize, most: usize) -> Result<Vec<Variant>, String> {
         let defaults = &self.suite.file.defaults;
         let entry = &self.suite.file.test[index];
         let template = entry.name.as_ref().ok_or("`name` is missing")?;
@@ -150,7 +151,7 @@ impl<'a> Expander<'a> {
             .fold(cases.len(), usize::saturating_mul)
         {
             0 => return Err("`cases` or a list in `matrix` is empty".to_owned()),
-            count if count > room => {
+            count if count > most => {
                 return Err(format!("the suite has more than {MAX_TESTS} tests"));
             }
             _ => {}
@@ -194,7 +195,7 @@ impl<'a> Expander<'a> {
 
     pub(crate) fn test(&self, variant: &Variant) -> Result<Test> {
         self.fill_test(variant)
-            .map_err(|cause| self.blame(&format!("test {:?}", variant.name), cause))
+            .map_err(|cause| self.error_at(&format!("test {:?}", variant.name), cause))
     }
 
     fn fill_test(&self, variant: &Variant) -> Result<Test, String> {

@@ -53,7 +53,9 @@ impl Axis {
             return Ok(Self::List(values));
         };
         let log = ends.len() < text.len();
-        if !(low < high && (high - low).is_finite()) || (log && low <= 0.0) {
+        let ascends = low < high && (high - low).is_finite();
+        let fits_scale = !log || low > 0.0;
+        if !(ascends && fits_scale) {
             return Err(format!(
                 "{text:?} must go from a lower to a higher number, above zero for `log`"
             ));

@@ -1,4 +1,4 @@
-//! What people have told the analysis: mutes, aliases, annotations and excluded runs.
+//! The rules that people have added: mutes, aliases, annotations and excluded runs.
 
 use askama::Template;
 use chrono::{Days, NaiveDate};

@@ -57,11 +57,11 @@ impl Frame<'_> {
     }
 }
 
-/// Stretches of one line that labels already take.
+/// The horizontal spans that labels already cover on one line.
 #[derive(Default)]
-struct Taken(Vec<(i32, i32)>);
+struct LabelSpans(Vec<(i32, i32)>);
 
-impl Taken {
+impl LabelSpans {
     /// The centre for `text` near `column` and on the canvas, unless that place is taken.
     fn claim(&mut self, column: i32, text: &str, width: i32) -> Option<i32> {
         let half = text_width(text) / 2 + 3;
@@ -120,7 +120,7 @@ impl<'a> Scene<'a> {
         if alone {
             scene.heading_and_key(plot);
         }
-        let mut above = Taken::default();
+        let mut above = LabelSpans::default();
         scene.y_axis(plot, &mut above);
         scene.x_axis(plot);
         for (ink, mark) in &plot.marks {
@@ -161,7 +161,7 @@ impl<'a> Scene<'a> {
         }
     }
 
-    fn y_axis(&mut self, plot: &Plot, above: &mut Taken) {
+    fn y_axis(&mut self, plot: &Plot, above: &mut LabelSpans) {
         let frame = &mut self.frame;
         let ticks = frame
             .y
@@ -218,7 +218,7 @@ impl<'a> Scene<'a> {
             }
             _ => i32::MAX,
         };
-        let mut below = Taken::default();
+        let mut below = LabelSpans::default();
         for (value, text) in ticks {
             let Some(column) = self.frame.column(value) else {
                 continue;
@@ -252,7 +252,7 @@ impl<'a> Scene<'a> {
         ));
     }
 
-    fn shapes(&self, mark: &Mark, above: &mut Taken) -> Vec<Shape> {
+    fn shapes(&self, mark: &Mark, above: &mut LabelSpans) -> Vec<Shape> {
         let frame = &self.frame;
         let both = |a: &Xy, b: &Xy| frame.pixel(*a).zip(frame.pixel(*b)).into_iter();
         match mark {

@@ -1,5 +1,6 @@
 //! What a study is asked for with. Form fields, URL parameters and flags have the same names.
 
+use crevasse_model::display::shell_word;
 use crevasse_model::study::{self, Question, Sides};
 
 use crate::Links;
@@ -115,10 +116,10 @@ impl Request {
     /// The same study as a shell command, with the arguments that say where the runs are.
     pub fn command(&self, source: &[String]) -> String {
         let mut words = vec![format!("crevasse study {}", self.kind.as_str())];
-        words.extend(source.iter().map(|word| quote(word)));
+        words.extend(source.iter().map(|word| shell_word(word)));
         for (name, value) in &self.fields {
             let joint = if value.starts_with('-') { '=' } else { ' ' };
-            words.push(format!("--{name}{joint}{}", quote(value)));
+            words.push(format!("--{name}{joint}{}", shell_word(value)));
         }
         words.join(" ")
     }
@@ -156,14 +157,5 @@ impl From<&Request> for study::Request {
         request.tests = all("test");
         request.over = one("over");
         request
-    }
-}
-
-fn quote(word: &str) -> String {
-    let plain = |c: char| c.is_ascii_alphanumeric() || "-_=.,/:".contains(c);
-    if word.chars().all(plain) {
-        word.to_owned()
-    } else {
-        format!("'{}'", word.replace('\'', r"'\''"))
     }
 }

@@ -33,5 +33,6 @@ pub(crate) fn is_bimodal(logs: &[f64]) -> bool {
         .windows(2)
         .filter(|pair| (pair[0] < high[0]) != (pair[1] < high[0]))
         .count();
-    distance > TINY && flips >= LEAST_FLIPS && is_tight(low) && is_tight(high)
+    let has_two_levels = distance > TINY && is_tight(low) && is_tight(high);
+    has_two_levels && flips >= LEAST_FLIPS
 }

@@ -1,7 +1,5 @@
 //! Why a study cannot be made. Where there is a choice, the message lists the choices.
 
-use std::borrow::Cow;
-
 use crate::display;
 
 /// The most choices that a message lists.
@@ -56,25 +54,10 @@ fn listing(noun: &str, choices: &[String]) -> String {
     }
     // A long list is sampled evenly, as its start alone would hide whole families of names.
     let shown = choices.iter().step_by(choices.len().div_ceil(LISTED));
-    let lines = shown.map(|name| format!("\n  {}", printable(name)));
+    let lines = shown.map(|name| format!("\n  {}", display::printable(name)));
     let lines: String = lines.collect();
     match choices.len() {
         ..=LISTED => format!("the {noun} are:{lines}"),
         count => format!("among the {} {noun} are:{lines}", display::count(count)),
     }
-}
-
-/// Spells out line breaks and terminal escapes.
-pub fn printable(text: &str) -> Cow<'_, str> {
-    if !text.contains(char::is_control) {
-        return text.into();
-    }
-    let spell = |c: char| {
-        if c.is_control() {
-            c.escape_default().to_string()
-        } else {
-            c.into()
-        }
-    };
-    text.chars().map(spell).collect::<String>().into()
 }

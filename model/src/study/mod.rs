@@ -19,7 +19,7 @@ use crate::{Policy, Run, display, unit};
 use case::Case;
 use names::Selector;
 
-pub use error::{StudyError, printable};
+pub use error::StudyError;
 pub use proportions::{Breakdown, Part, Proportions};
 pub use request::{Question, Request, Sides};
 pub use sample::{Quartiles, Sample, Source, Steady, steady};

@@ -6,7 +6,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, StdoutLock, Write};
 
-use crevasse_model::study::printable;
+use crevasse_model::display::printable;
 use serde::Serialize;
 
 pub(crate) use crevasse_dashboard::table::Cell;

@@ -83,6 +83,12 @@ impl Store {
         Ok(machines)
     }
 
+    /// The ids of a project's machines.
+    pub(crate) async fn machine_ids(&self, project: &str) -> Result<Vec<MachineId>, StoreError> {
+        let machines = self.machines(Some(project)).await?;
+        Ok(machines.iter().map(|machine| machine.id).collect())
+    }
+
     /// The machines that a user's choice leaves. A name that matches nothing is an error.
     pub async fn select_machines(
         &self,

@@ -37,12 +37,12 @@ impl Settings {
 }
 
 impl Store {
-    /// The detection settings in force on this database.
+    /// The detection settings that this database uses.
     pub async fn policy(&self) -> Result<Policy, StoreError> {
         Ok(Settings::load(&mut self.db.conn().await?).await?.detection)
     }
 
-    /// Puts this configuration's detection settings and main branches in force on the database.
+    /// Makes the database use this configuration's detection settings and main branches.
     ///
     /// Says whether they differ from those before; if so, every history awaits a new analysis.
     pub async fn adopt_settings(&self) -> Result<bool, StoreError> {

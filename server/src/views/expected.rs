@@ -8,10 +8,10 @@ use crate::store::{RunRecord, Store, StoreError};
 
 const HOUR: Duration = Duration::from_secs(3600);
 pub(crate) const DAY: Duration = Duration::from_secs(24 * 3600);
-/// A suite's habit is read from the gaps between its last runs: enough of them to span a weekend.
-const HABIT_GAPS: std::ops::RangeInclusive<usize> = 6..=10;
-/// How late a run may be against its habit.
-const HABIT_GRACE: Duration = Duration::from_secs(12 * 3600);
+/// How many recent gaps between runs give a suite's usual interval: enough to span a weekend.
+const RECENT_GAPS: std::ops::RangeInclusive<usize> = 6..=10;
+/// How much longer than the usual interval a run may take to come.
+const DEFAULT_GRACE: Duration = Duration::from_secs(12 * 3600);
 
 /// How long the suite of this run may be silent, and the reason in a sentence.
 pub(crate) async fn allowance(
@@ -19,11 +19,10 @@ pub(crate) async fn allowance(
     last: &RunRecord,
 ) -> Result<Option<(Duration, String)>, StoreError> {
     let stated = store.configuration().expected.iter().rfind(|expect| {
+        let suite = last.suite.as_deref().unwrap_or_default();
         expect.project.matches(&last.project)
             && expect.machine.matches(&last.machine)
-            && expect
-                .suite
-                .matches(last.suite.as_deref().unwrap_or_default())
+            && expect.suite.matches(suite)
     });
     if let Some(expect) = stated {
         return Ok(expect.every.map(|every| {
@@ -32,7 +31,7 @@ pub(crate) async fn allowance(
         }));
     }
     let earlier = store
-        .earlier_runs(last, true, *HABIT_GAPS.end() as u32)
+        .earlier_runs(last, true, *RECENT_GAPS.end() as u32)
         .await?;
     let times = earlier.iter().map(|run| run.at);
     let times: Vec<i64> = [last.time.timestamp_micros()]
@@ -42,10 +41,10 @@ pub(crate) async fn allowance(
     let gaps = times
         .windows(2)
         .map(|pair| Duration::from_micros(pair[0].abs_diff(pair[1])));
-    let longest = gaps.max().filter(|_| HABIT_GAPS.contains(&earlier.len()));
+    let longest = gaps.max().filter(|_| RECENT_GAPS.contains(&earlier.len()));
     Ok(longest.map(|longest| {
         let reason = format!("Its recent runs were at most {} apart.", span(longest));
-        (longest.max(DAY) + HABIT_GRACE, reason)
+        (longest.max(DAY) + DEFAULT_GRACE, reason)
     }))
 }
 

@@ -26,17 +26,11 @@ impl Loader {
     ) -> Result<MachinePage, StoreError> {
         let machine = self.own(id, "machine", id)?;
         let nights = self.nights(machine, until, PAGE_DAYS).await?;
-        let grid = self
-            .grid(
-                machine,
-                &nights,
-                PAGE_DAYS,
-                Paging {
-                    number: page,
-                    size: PAGE_TESTS,
-                },
-            )
-            .await?;
+        let paging = Paging {
+            number: page,
+            size: PAGE_TESTS,
+        };
+        let grid = self.grid(machine, &nights, PAGE_DAYS, paging).await?;
         Ok(MachinePage {
             shell: self.shell.clone(),
             grid,
@@ -65,10 +59,8 @@ impl Loader {
     ) -> Result<Grid, StoreError> {
         let days = calendar(nights, days);
         let column = |night: &Night| {
-            Some((
-                night.key,
-                days.iter().position(|day| day.date == night.date())?,
-            ))
+            let column = days.iter().position(|day| day.date == night.date())?;
+            Some((night.key, column))
         };
         let columns: HashMap<RunKey, usize> = nights.iter().filter_map(column).collect();
         let nights: Vec<&Night> = nights
@@ -96,15 +88,11 @@ impl Loader {
             }
         };
         for outcome in self.store.outcomes_of(&keys, &shown).await? {
-            mark(
-                &outcome.test,
-                outcome.run,
-                if outcome.passed {
-                    Cell::Passed
-                } else {
-                    Cell::Failed(outcome.run)
-                },
-            );
+            let cell = match outcome.passed {
+                true => Cell::Passed,
+                false => Cell::Failed(outcome.run),
+            };
+            mark(&outcome.test, outcome.run, cell);
         }
         for change in &changed {
             let cell = match (change.suspected, change.regression) {
@@ -132,26 +120,18 @@ impl Loader {
         nights: &[&Night],
         changed: &[ChangedTest],
     ) -> Result<Vec<String>, StoreError> {
-        // Reading every result would cost tests times nights. A test that is in no suite's
-        // first or last run, and never failed or changed, is not worth that.
+        // Reading every result would cost tests times nights. So only the tests of each suite's
+        // first and last run are listed, with those that failed or changed.
         let mut ends = BTreeMap::new();
         for night in nights.iter().filter(|night| night.passed > 0) {
             ends.entry(&night.suite).or_insert([night.key; 2])[1] = night.key;
         }
         let ends: Vec<RunKey> = ends.into_values().flatten().collect();
 
-        let steady = self
-            .store
-            .tests_in(&ends)
-            .await?
-            .into_iter()
-            .map(|test| (test, None));
-        let failed = self
-            .store
-            .failed_tests(nights)
-            .await?
-            .into_iter()
-            .map(|(test, time)| (test, Some(time)));
+        let steady = self.store.tests_in(&ends).await?;
+        let steady = steady.into_iter().map(|test| (test, None));
+        let failed = self.store.failed_tests(nights).await?;
+        let failed = failed.into_iter().map(|(test, time)| (test, Some(time)));
         let changed = changed.iter().map(|change| {
             let night = nights
                 .iter()
@@ -171,16 +151,15 @@ impl Loader {
 
 /// The last `count` days of these runs, oldest first, with the days between them that had none.
 fn calendar(nights: &[Night], count: usize) -> Vec<Day> {
+    let day = |date, run| Day {
+        date,
+        run,
+        disturbed: false,
+    };
     let mut days: BTreeMap<NaiveDate, Day> = BTreeMap::new();
     for night in nights {
-        let date = night.date();
-        days.entry(date)
-            .or_insert(Day {
-                date,
-                run: Some(night.key),
-                disturbed: false,
-            })
-            .disturbed |= night.disturbed;
+        let first = day(night.date(), Some(night.key));
+        days.entry(first.date).or_insert(first).disturbed |= night.disturbed;
     }
     let dates: Vec<NaiveDate> = days.keys().copied().collect();
     for pair in dates.windows(2) {
@@ -189,16 +168,7 @@ fn calendar(nights: &[Night], count: usize) -> Vec<Day> {
             .skip(1)
             .take_while(|date| *date < pair[1])
             .take(LONGEST_PAUSE);
-        days.extend(missed.map(|date| {
-            (
-                date,
-                Day {
-                    date,
-                    run: None,
-                    disturbed: false,
-                },
-            )
-        }));
+        days.extend(missed.map(|date| (date, day(date, None))));
     }
     let older = days.len().saturating_sub(count);
     days.into_values().skip(older).collect()

@@ -10,36 +10,24 @@ impl Loader {
     pub async fn rules(&self, draft: [String; 3]) -> Result<RulesPage, StoreError> {
         let store = &self.store;
         let project = &self.project;
-        let mutes = store
-            .mutes(project)
-            .await?
-            .into_iter()
-            .rev()
-            .map(|mute| MuteRow {
-                id: mute.id,
-                globs: [mute.machine, mute.test, mute.metric],
-                until: mute.until,
-                reason: mute.reason,
-                author: mute.author,
-            });
-        let aliases = store
-            .aliases(project)
-            .await?
-            .into_iter()
-            .rev()
-            .map(|alias| AliasRow {
-                id: alias.id,
-                kind: alias.kind.as_str(),
-                old: alias.from,
-                new: alias.to,
-                author: alias.author,
-            });
-        let annotations = store
-            .annotations(project, None)
-            .await?
-            .into_iter()
-            .rev()
-            .map(annotation_row);
+        let mutes = store.mutes(project).await?;
+        let mutes = mutes.into_iter().rev().map(|mute| MuteRow {
+            id: mute.id,
+            globs: [mute.machine, mute.test, mute.metric],
+            until: mute.until,
+            reason: mute.reason,
+            author: mute.author,
+        });
+        let aliases = store.aliases(project).await?;
+        let aliases = aliases.into_iter().rev().map(|alias| AliasRow {
+            id: alias.id,
+            kind: alias.kind.as_str(),
+            old: alias.from,
+            new: alias.to,
+            author: alias.author,
+        });
+        let annotations = store.annotations(project, None).await?;
+        let annotations = annotations.into_iter().rev().map(annotation_row);
         let excluded = store
             .search_runs(&self.machine_ids(""), RunView::Excluded, "", Page::ALL)
             .await?;

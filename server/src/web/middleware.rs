@@ -63,7 +63,7 @@ async fn handle(State(app): State<App>, request: Request, next: Next) -> Respons
     let route = request.extensions().get::<MatchedPath>().cloned();
     let route = route.as_ref().map_or("", MatchedPath::as_str);
 
-    let mut response = match admit(&app, request).await {
+    let mut response = match check_request(&app, request).await {
         Ok(request) => AssertUnwindSafe(next.run(request))
             .catch_unwind()
             .await
@@ -90,7 +90,7 @@ async fn handle(State(app): State<App>, request: Request, next: Next) -> Respons
     response
 }
 
-async fn admit(app: &App, request: Request) -> Result<Request, Error> {
+async fn check_request(app: &App, request: Request) -> Result<Request, Error> {
     let headers = request.headers();
     if !app.address.answers_to(headers) {
         let message = "this server listens on loopback and does not answer to that host name; \

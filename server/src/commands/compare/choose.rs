@@ -59,43 +59,26 @@ fn candidates<'a>(
     metric: &str,
     machine: Option<&str>,
 ) -> Result<Vec<&'a Series>, String> {
-    let narrow =
-        |among: Vec<&'a Series>, wanted: &str, name: fn(&Series) -> &str, missing: String| {
-            let found: Vec<&Series> = among
-                .iter()
-                .copied()
-                .filter(|series| name(series) == wanted)
-                .collect();
-            match (found.is_empty(), among.is_empty()) {
-                (false, _) => Ok(found),
-                (true, true) => Err(format!("{missing}: the files hold no passed results")),
-                (true, false) => Err(format!(
-                    "{missing}; there are {}",
-                    nearest(wanted, among.into_iter().map(name))
-                )),
-            }
-        };
-    let found = narrow(
-        all.iter().collect(),
-        test,
-        |s| &s.info.test,
-        format!("no passed test {test:?}"),
-    )?;
-    let found = narrow(
-        found,
-        metric,
-        |s| &s.info.metric,
-        format!("{test:?} has no metric {metric:?}"),
-    )?;
-    match machine {
-        Some(machine) => narrow(
-            found,
-            machine,
-            |s| &s.info.machine,
-            format!("{test:?} never passed on {machine:?}"),
-        ),
-        None => Ok(found),
+    let mut found: Vec<&Series> = all.iter().collect();
+    let mut narrow = |wanted: &str, name: fn(&Series) -> &str, missing: String| {
+        let known: Vec<&str> = found.iter().map(|&series| name(series)).collect();
+        found.retain(|series| name(series) == wanted);
+        if known.is_empty() {
+            return Err(format!("{missing}: the files hold no passed results"));
+        } else if found.is_empty() {
+            let known = nearest(wanted, known.into_iter());
+            return Err(format!("{missing}; there are {known}"));
+        }
+        Ok(())
+    };
+    narrow(test, |s| &s.info.test, format!("no passed test {test:?}"))?;
+    let missing = format!("{test:?} has no metric {metric:?}");
+    narrow(metric, |s| &s.info.metric, missing)?;
+    if let Some(machine) = machine {
+        let missing = format!("{test:?} never passed on {machine:?}");
+        narrow(machine, |s| &s.info.machine, missing)?;
     }
+    Ok(found)
 }
 
 /// Lists the names that share the most with `wanted`, by their runs of three letters.

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use chrono::NaiveDate;
+use crevasse_dashboard::table::Column;
 use crevasse_model::paired::Paired;
 use crevasse_model::{Interval, Series, display};
 use serde::Serialize;
@@ -68,31 +69,18 @@ impl<'a> Listing<'a> {
     }
 
     pub fn csv(&self) -> Table {
-        let mut table = Table::new([
-            "from",
-            "to",
-            "pairs",
-            "speedup",
-            "ci_low",
-            "ci_high",
-            "p",
-            "baseline",
-            "contender",
-        ]);
-        for segment in &self.segments {
-            table.row([
-                segment.from.into(),
-                segment.to.into(),
-                segment.pairs.into(),
-                segment.speedup.into(),
-                segment.ci.map(|[low, _]| low).into(),
-                segment.ci.map(|[_, high]| high).into(),
-                segment.p.into(),
-                segment.baseline.into(),
-                segment.contender.into(),
-            ]);
-        }
-        table
+        let rows = &self.segments;
+        Table(vec![
+            Column::new("from", rows, |row| row.from),
+            Column::new("to", rows, |row| row.to),
+            Column::new("pairs", rows, |row| row.pairs),
+            Column::new("speedup", rows, |row| row.speedup),
+            Column::new("ci_low", rows, |row| row.ci.map(|[low, _]| low)),
+            Column::new("ci_high", rows, |row| row.ci.map(|[_, high]| high)),
+            Column::new("p", rows, |row| row.p),
+            Column::new("baseline", rows, |row| row.baseline),
+            Column::new("contender", rows, |row| row.contender),
+        ])
     }
 
     pub fn write(&self, out: &mut impl Write, format: Format, confidence: f64) -> io::Result<()> {
@@ -116,32 +104,20 @@ impl<'a> Listing<'a> {
             writeln!(out, "{}\n", format.escape(&lead))?;
         }
         let interval = output::interval_title(confidence);
-        let mut table = Table::new([
-            "From",
-            "To",
-            "Pairs",
-            "Speedup",
-            &interval,
-            "p",
-            "Baseline",
-            "Contender",
-        ]);
         let level = |level| Cell::number(level, display::value(level, self.unit));
-        for segment in &self.segments {
-            table.row([
-                segment.from.into(),
-                segment.to.into(),
-                segment.pairs.into(),
-                Cell::number(segment.speedup, display::ratio(segment.speedup)),
-                segment.ci.map(display::ratio_interval).into(),
-                segment
-                    .p
-                    .map(|p| Cell::number(p, display::p_value(p)))
-                    .into(),
-                level(segment.baseline),
-                level(segment.contender),
-            ]);
-        }
+        let ratio = |ratio| Cell::number(ratio, display::ratio(ratio));
+        let p_value = |p| Cell::number(p, display::p_value(p));
+        let rows = &self.segments;
+        let table = Table(vec![
+            Column::new("From", rows, |row| row.from),
+            Column::new("To", rows, |row| row.to),
+            Column::new("Pairs", rows, |row| row.pairs),
+            Column::new("Speedup", rows, |row| ratio(row.speedup)),
+            Column::new(&interval, rows, |row| row.ci.map(display::ratio_interval)),
+            Column::new("p", rows, |row| row.p.map(p_value)),
+            Column::new("Baseline", rows, |row| level(row.baseline)),
+            Column::new("Contender", rows, |row| level(row.contender)),
+        ]);
         table.write(format, out)
     }
 }

@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crevasse_model::display::shell_word;
+
 use crate::config::Configuration;
 use crate::failure::Failure;
 use crate::store::Store;
@@ -68,8 +70,7 @@ impl Place {
 
     /// The command that serves the demo's data again.
     pub fn serve_command(&self) -> String {
-        let quoted =
-            |path: &Path| format!("'{}'", path.display().to_string().replace('\'', r"'\''"));
+        let quoted = |path: &Path| shell_word(&path.to_string_lossy());
         let database = match &self.location {
             Location::Sqlite(path) => quoted(path),
             postgres => postgres.to_string(),

@@ -19,8 +19,7 @@ pub(super) async fn of(
     links: Option<&Links>,
 ) -> Result<String, Failure> {
     let store = &place.store;
-    let machines = store.machines(Some(&place.project)).await?;
-    let machines: Vec<_> = machines.iter().map(|machine| machine.id).collect();
+    let machines = store.machine_ids(&place.project).await?;
     let link = |url: &dyn Fn(&Links) -> String| {
         links.map_or(String::new(), |links| format!("    {}\n", url(links)))
     };

@@ -68,8 +68,7 @@ pub(super) async fn mute(store: &Store, args: Args<AddMute>) -> Done {
                 reason: new.reason.unwrap_or_default(),
             };
             let mute = store.add_mute(&project, &new, &author.name()).await?;
-            let machines = store.machines(Some(&project.name)).await?;
-            let machines: Vec<_> = machines.iter().map(|machine| machine.id).collect();
+            let machines = store.machine_ids(&project.name).await?;
             let series = store
                 .list_series(&machines, &SeriesFilter::default(), Page::ALL)
                 .await?;
@@ -93,24 +92,19 @@ pub(super) async fn mute(store: &Store, args: Args<AddMute>) -> Done {
             let columns = [
                 "Id", "Machine", "Test", "Metric", "Until", "Author", "At", "Reason",
             ];
-            print_list(
-                "mutes",
-                &store.mutes(&project).await?,
-                format,
-                columns,
-                |mute| {
-                    [
-                        mute.id.into(),
-                        mute.machine.as_str().into(),
-                        mute.test.as_str().into(),
-                        mute.metric.as_str().into(),
-                        mute.until.into(),
-                        mute.author.as_str().into(),
-                        instant(mute.at).into(),
-                        mute.reason.as_str().into(),
-                    ]
-                },
-            )?;
+            let mutes = store.mutes(&project).await?;
+            print_list("mutes", &mutes, format, columns, |mute| {
+                [
+                    mute.id.into(),
+                    mute.machine.as_str().into(),
+                    mute.test.as_str().into(),
+                    mute.metric.as_str().into(),
+                    mute.until.into(),
+                    mute.author.as_str().into(),
+                    instant(mute.at).into(),
+                    mute.reason.as_str().into(),
+                ]
+            })?;
         }
         Action::Remove { id } => {
             store.remove_mute(&project, id).await?;
@@ -144,22 +138,17 @@ pub(super) async fn alias(store: &Store, args: Args<AddAlias>) -> Done {
         }
         Action::List { format } => {
             let columns = ["Id", "Kind", "From", "To", "Author", "At"];
-            print_list(
-                "aliases",
-                &store.aliases(&project).await?,
-                format,
-                columns,
-                |alias| {
-                    [
-                        alias.id.into(),
-                        alias.kind.as_str().into(),
-                        alias.from.as_str().into(),
-                        alias.to.as_str().into(),
-                        alias.author.as_str().into(),
-                        instant(alias.at).into(),
-                    ]
-                },
-            )?;
+            let aliases = store.aliases(&project).await?;
+            print_list("aliases", &aliases, format, columns, |alias| {
+                [
+                    alias.id.into(),
+                    alias.kind.as_str().into(),
+                    alias.from.as_str().into(),
+                    alias.to.as_str().into(),
+                    alias.author.as_str().into(),
+                    instant(alias.at).into(),
+                ]
+            })?;
         }
         Action::Remove { id } => {
             store.remove_alias(&project, id).await?;

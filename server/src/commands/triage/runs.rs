@@ -26,24 +26,19 @@ pub(super) async fn list(store: &Store, ListArgs { branch, listing }: ListArgs) 
     let columns = [
         "Key", "Time", "Project", "Machine", "Passed", "Failed", "Id", "Remark",
     ];
-    Ok(print_list(
-        "runs",
-        &runs.items,
-        listing.format,
-        columns,
-        |run| {
-            [
-                run.key.into(),
-                run.time.format("%Y-%m-%d %H:%M %:z").to_string().into(),
-                run.project.as_str().into(),
-                run.machine.as_str().into(),
-                run.passed.into(),
-                run.failed.into(),
-                run.id.as_str().into(),
-                remark(run).into(),
-            ]
-        },
-    )?)
+    print_list("runs", &runs.items, listing.format, columns, |run| {
+        [
+            run.key.into(),
+            run.time.format("%Y-%m-%d %H:%M %:z").to_string().into(),
+            run.project.as_str().into(),
+            run.machine.as_str().into(),
+            run.passed.into(),
+            run.failed.into(),
+            run.id.as_str().into(),
+            remark(run).into(),
+        ]
+    })?;
+    Ok(())
 }
 
 fn remark(run: &RunRecord) -> Option<String> {
@@ -80,20 +75,15 @@ pub(super) async fn exclude(store: &Store, args: ExcludeArgs) -> Done {
     let mut runs = Vec::new();
     for key in args.keys {
         let run = store.run(key).await?;
-        if args
-            .project
-            .project
-            .as_ref()
-            .is_some_and(|named| *named != run.project)
-        {
+        let named = args.project.project.as_ref();
+        if named.is_some_and(|named| *named != run.project) {
             return Err(format!("run {key} belongs to the project `{}`", run.project).into());
         }
         runs.push(run);
     }
     if let Some(id) = args.id {
         let project = args.project.find(store).await?;
-        let machines = store.machines(Some(&project.name)).await?;
-        let machines: Vec<_> = machines.iter().map(|machine| machine.id).collect();
+        let machines = store.machine_ids(&project.name).await?;
         let missing = format!("the project `{}` has no run `{id}`", project.name);
         let filter = RunFilter {
             id: Some(id),

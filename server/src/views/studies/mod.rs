@@ -10,7 +10,7 @@ use crevasse_model::{Policy, Run};
 pub(crate) use files::File;
 
 use crate::config::{Configuration, NamedStudy};
-use crate::store::{MachineId, Project, Store, StoreError};
+use crate::store::{Project, Store, StoreError};
 
 /// The most values that a field of the form suggests.
 const MOST_CHOICES: usize = 2_000;
@@ -40,8 +40,7 @@ impl Data {
         project: &Project,
         until: Option<NaiveDate>,
     ) -> Result<Self, StoreError> {
-        let machines = store.machines(Some(&project.name)).await?;
-        let machines: Vec<MachineId> = machines.iter().map(|machine| machine.id).collect();
+        let machines = store.machine_ids(&project.name).await?;
         let runs = store
             .recent_results(project, &machines, until, DEPTH)
             .await?;

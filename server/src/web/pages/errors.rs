@@ -8,7 +8,7 @@ use axum::response::{Html, IntoResponse, Response};
 use crevasse_dashboard::pages::{ErrorPage, LoginPage, Page};
 use serde_json::Value;
 
-use super::visit::{Here, shell};
+use super::visit::{ReturnPath, shell};
 use crate::web::http::{App, Error, Viewer};
 
 /// No message of ours or of axum's comes near this.
@@ -22,7 +22,7 @@ pub(super) async fn no_page() -> Error {
 /// The status and headers stay. Where a login would help, the page is the login form.
 pub(super) async fn as_pages(State(app): State<App>, request: Request, next: Next) -> Response {
     let (mut asked, body) = request.into_parts();
-    let here = Here::of(&asked, &app);
+    let here = ReturnPath::of(&asked, &app);
     asked.extensions.insert(here.clone());
     let response = next.run(Request::from_parts(asked.clone(), body)).await;
     let kind = response.headers().get(header::CONTENT_TYPE);

@@ -11,8 +11,8 @@ use super::routes::{Numbered, date};
 use crate::store::{AliasKind, NewAlias, NewAnnotation, NewMute, Triage};
 use crate::web::http::{App, Error};
 
-/// The fields of all forms; each form sends a few. None is required here, so that a stranger
-/// is refused for being one before anything is said of what they sent.
+/// The fields of all forms; each form sends a few. None is required here, so that access is
+/// checked before the fields are.
 #[derive(Default, Deserialize)]
 #[serde(default)]
 pub(super) struct Fields {

@@ -38,7 +38,7 @@ impl FromRequestParts<App> for Visit {
         let mut shell = shell(app, Some(&viewer), &project);
         shell.here = parts
             .extensions
-            .get::<Here>()
+            .get::<ReturnPath>()
             .cloned()
             .unwrap_or_default()
             .0;
@@ -82,9 +82,9 @@ pub(super) fn shell(app: &App, viewer: Option<&Viewer>, project: &str) -> Shell 
 /// Where to return to after a login: the page asked for, unless it was a form being sent.
 /// It is noted on the way in, before nested routers cut the path short.
 #[derive(Clone, Default)]
-pub(super) struct Here(pub String);
+pub(super) struct ReturnPath(pub String);
 
-impl Here {
+impl ReturnPath {
     pub fn of(request: &Parts, app: &App) -> Self {
         match request.uri.path_and_query() {
             Some(path) if request.method.is_safe() => Self(format!("{}{path}", app.prefix())),
