@@ -5,6 +5,7 @@
 //! results and `delivery` takes that to the server; `bisect` and `sweep` compare `trial`s instead.
 
 pub mod cli;
+pub mod doctor;
 pub mod formats;
 pub mod secrets;
 

@@ -29,6 +29,7 @@ pub const MIGRATIONS: &[Migration] = &[
     step(4, "access", include_str!("../sql/0004_access.sql")),
     step(5, "outbox", include_str!("../sql/0005_outbox.sql")),
     step(6, "judgement", include_str!("../sql/0006_judgement.sql")),
+    step(7, "accidents", include_str!("../sql/0007_accidents.sql")),
 ];
 
 /// The newest schema version that this build knows.
@@ -58,6 +59,29 @@ pub fn tables(version: i64) -> Vec<Table> {
         .collect()
 }
 
+/// The names of a table's columns in the newest schema.
+pub fn columns(table: &str) -> Vec<&'static str> {
+    let mut columns = Vec::new();
+    let mut in_table = false;
+    for line in MIGRATIONS
+        .iter()
+        .flat_map(|migration| migration.sql.lines())
+    {
+        let words: Vec<&str> = line.split_whitespace().collect();
+        match words[..] {
+            ["CREATE", "TABLE", name, ..] => in_table = name == table,
+            ["ALTER", "TABLE", name, "ADD", "COLUMN", column, ..] if name == table => {
+                columns.push(column);
+            }
+            [");"] => in_table = false,
+            // Constraints are in capitals.
+            [name, ..] if in_table && name.starts_with(char::is_lowercase) => columns.push(name),
+            _ => {}
+        }
+    }
+    columns
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -66,6 +90,14 @@ mod tests {
     fn versions_count_from_one() {
         let versions: Vec<i64> = MIGRATIONS.iter().map(|m| m.version).collect();
         assert_eq!(versions, (1..=VERSION).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn columns_include_those_added_later() {
+        assert_eq!(
+            columns("machines")[..4],
+            ["id", "project_id", "name", "retired_at"]
+        );
     }
 
     #[test]

@@ -18,3 +18,5 @@ pub const MEASUREMENTS: usize = 500_000;
 pub const SAMPLES: usize = 5_000_000;
 /// The years in which a run may lie.
 pub const YEARS: RangeInclusive<i32> = 1970..=9999;
+/// How far a run may be dated ahead and still count. A bare date can be most of a day ahead.
+pub const CLOCK_AHEAD: chrono::TimeDelta = chrono::TimeDelta::days(1);

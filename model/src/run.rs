@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use chrono::{DateTime, FixedOffset, NaiveDate};
+use chrono::{DateTime, FixedOffset, NaiveDate, Utc};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -180,6 +180,11 @@ impl Run {
     /// The run's own calendar day.
     pub fn date(&self) -> NaiveDate {
         self.time.date_naive()
+    }
+
+    /// Whether a wrong clock must have dated it, if it is seen at `now`.
+    pub fn is_in_future(&self, now: DateTime<Utc>) -> bool {
+        self.time > now + crate::limits::CLOCK_AHEAD
     }
 
     /// The result of the named test.

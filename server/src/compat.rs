@@ -87,6 +87,7 @@ impl From<Config> for Configuration {
             webhooks: config.webhooks,
             expected: config.expected,
             source: config.source,
+            ..Self::default()
         }
     }
 }

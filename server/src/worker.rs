@@ -16,6 +16,8 @@ const POLL: Duration = Duration::from_secs(1);
 /// The longest pause after failures in a row.
 const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
+const PRUNE_EVERY: Duration = Duration::from_secs(3600);
+
 /// Wakes one background loop. Clones wake the same one.
 #[derive(Clone, Debug, Default)]
 pub struct Waker(Arc<Notify>);
@@ -53,6 +55,7 @@ impl Waker {
 /// Analyses what is pending whenever `waker` wakes, and then wakes `next`, until `stop`.
 pub async fn analyse(store: Store, waker: Waker, next: Waker, stop: CancellationToken) {
     let step = || async {
+        store.admit_future_runs().await?;
         let outcome = store.analyse_unclaimed().await;
         if !matches!(outcome, Ok(false)) {
             next.wake();
@@ -60,4 +63,28 @@ pub async fn analyse(store: Store, waker: Waker, next: Waker, stop: Cancellation
         outcome
     };
     waker.repeat("analysis", &stop, step).await;
+}
+
+/// Prunes what the configuration's retention names, now and every hour, until `stop`.
+pub(crate) async fn prune(store: Store, stop: CancellationToken) {
+    let step = || async {
+        let expired = store.expired(&store.configuration().retention).await?;
+        let logs = expired.with_failures.len();
+        let runs = expired.of_branches.len();
+        if logs + runs > 0 {
+            store.prune(&expired).await?;
+            tracing::info!(runs_with_logs = logs, branch_runs = runs, "pruned");
+        }
+        Ok::<(), StoreError>(())
+    };
+    // Each run is pruned whole or not at all, so a stop need not wait for the rest.
+    let repeat = async {
+        loop {
+            if let Err(error) = step().await {
+                tracing::error!(%error, "pruning failed and will be tried again");
+            }
+            tokio::time::sleep(PRUNE_EVERY).await;
+        }
+    };
+    stop.run_until_cancelled(repeat).await;
 }

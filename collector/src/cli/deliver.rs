@@ -7,7 +7,7 @@ use crevasse_model::display::plural;
 
 use super::options::{ServerOptions, SuiteChoice};
 use crate::console::note;
-use crate::delivery::{self, Client, Spool};
+use crate::delivery::{self, Client, Spool, UploadMode};
 use crate::error::{At, Error, Result};
 use crate::formats::{Event, ReadOptions, Stream};
 use crate::secrets::Mask;
@@ -48,6 +48,9 @@ pub(super) struct SubmitArgs {
     /// Store the runs as past history, without reports or mail
     #[arg(long)]
     history: bool,
+    /// Store each run in place of one with the same id; needs an admin token
+    #[arg(long)]
+    replace: bool,
     /// Leave the runs in the spool
     #[arg(long)]
     no_send: bool,
@@ -114,6 +117,10 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
         .transpose()?;
     let mask = Mask::of_suite(suite.as_ref());
     let suite_project = suite.and_then(|suite| suite.file.project);
+    let mode = UploadMode {
+        history: args.history,
+        replace: args.replace,
+    };
     let mut entries = Vec::new();
     let mut all_read = true;
     for event in Stream::open(&args.paths, &args.read) {
@@ -125,7 +132,7 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
                     .or(run.project)
                     .or_else(|| suite_project.clone());
                 mask.run(&mut run);
-                entries.push(spool.add(&run, args.history)?);
+                entries.push(spool.add_as(&run, mode)?);
             }
             Event::Warning(warning) => note!("warning: {warning}"),
             Event::Error(error) => {

@@ -2,6 +2,7 @@
 
 mod bisect;
 mod deliver;
+mod doctor;
 mod init;
 mod options;
 mod remote;
@@ -33,6 +34,8 @@ pub struct Args {
 enum Command {
     /// Write a working suite.toml to start from
     Init(init::InitArgs),
+    /// Check that a suite can run here and be delivered, and say how to mend what cannot
+    Doctor(doctor::DoctorArgs),
     /// Update, build and run a suite, and send the results
     Run(run::RunArgs),
     /// Send the runs that wait in the spool
@@ -54,6 +57,7 @@ enum Command {
 pub fn run(args: Args) -> Result<ExitCode, Error> {
     let all_well = match args.command {
         Command::Init(args) => init::init(&args).map(|()| true),
+        Command::Doctor(args) => doctor::doctor(&args),
         Command::Run(args) => run::run(args),
         Command::Flush(args) => deliver::flush(&args),
         Command::Submit(args) => deliver::submit(&args),

@@ -3,13 +3,14 @@
 use std::io::{Read, Write};
 use std::time::Duration;
 
+use chrono::{DateTime, Utc};
 use reqwest::blocking::RequestBuilder;
 use reqwest::header::{self, HeaderMap, HeaderValue};
 use reqwest::{Certificate, NoProxy, Proxy, StatusCode, Url};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::ServerSettings;
+use super::{ServerSettings, UploadMode};
 use crate::console::note;
 use crate::error::{At, Error, Result};
 use crate::process::TOKEN_VARIABLE;
@@ -115,14 +116,20 @@ impl Client {
         &self,
         id: &str,
         json: &[u8],
-        history: bool,
+        mode: UploadMode,
         stop: &Stop,
     ) -> Result<Receipt> {
         let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
         let body = encoder.write_all(json).and_then(|()| encoder.finish());
         let body =
             body.map_err(|error| Error::Server(format!("cannot compress the run: {error}")))?;
-        let query = if history { "?history=true" } else { "" };
+        // Only what is set: a released server refuses a parameter that it does not know.
+        let query = match (mode.history, mode.replace) {
+            (false, false) => "",
+            (true, false) => "?history=true",
+            (false, true) => "?replace=true",
+            (true, true) => "?history=true&replace=true",
+        };
         let request = || {
             self.http
                 .post(format!("{}/api/v1/runs{query}", self.base))
@@ -131,7 +138,9 @@ impl Client {
                 .body(body.clone())
         };
         let reply = self.send(request, stop)?;
-        if matches!(reply.status.as_u16(), 400 | 409 | 413 | 422) {
+        // Kept, a replacement that this token may not make would hold up every later run.
+        let may_not_replace = mode.replace && reply.status == StatusCode::FORBIDDEN;
+        if may_not_replace || matches!(reply.status.as_u16(), 400 | 409 | 413 | 422) {
             return Ok(Receipt::Refused(reply.complaint()));
         }
         let stored: Stored = self.parse(&reply)?;
@@ -143,6 +152,18 @@ impl Client {
             )));
         }
         Ok(Receipt::Stored(stored))
+    }
+
+    /// Succeeds if a Crevasse server and its database answer. Gives the server's time.
+    pub(crate) fn health(&self, stop: &Stop) -> Result<Option<DateTime<Utc>>> {
+        let reply = self.send(|| self.http.get(format!("{}/healthz", self.base)), stop)?;
+        self.parse::<serde::de::IgnoredAny>(&reply)?;
+        let date = reply
+            .headers
+            .get(header::DATE)
+            .and_then(|date| date.to_str().ok());
+        let time = date.and_then(|date| DateTime::parse_from_rfc2822(date).ok());
+        Ok(time.map(|time| time.to_utc()))
     }
 
     /// Reads `/api/v1/PATH`.

@@ -10,7 +10,7 @@ use crevasse_model::display::plural;
 use serde::Deserialize;
 
 pub(crate) use client::Client;
-pub(crate) use spool::Spool;
+pub(crate) use spool::{Spool, UploadMode};
 
 use crate::console::{self, note};
 use crate::disk;
@@ -82,7 +82,7 @@ fn deliver_one(client: &Client, spool: &Spool, entry: &Path, stop: &Stop) -> Res
     };
     let reason = match serde_json::from_slice::<Label>(&json) {
         Err(cause) => format!("the file is damaged: {cause}"),
-        Ok(label) => match client.upload(&label.id, &json, spool::is_history(entry), stop)? {
+        Ok(label) => match client.upload(&label.id, &json, UploadMode::of(entry), stop)? {
             Receipt::Refused(reason) => reason,
             Receipt::Stored(stored) => {
                 spool.remove(entry)?;

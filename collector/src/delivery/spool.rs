@@ -12,7 +12,26 @@ use crate::error::{At, Error, Result};
 const SUFFIX: &str = ".v1.json";
 /// Comes before the suffix of a run that is to be stored without a report.
 const HISTORY: &str = "-history";
+/// Comes before that, for a run that is to take the place of a stored one.
+const REPLACE: &str = "-replace";
 const REASON: &str = "reason.txt";
+
+/// How the server is to store a run.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct UploadMode {
+    pub history: bool,
+    pub replace: bool,
+}
+
+impl UploadMode {
+    pub(super) fn of(entry: &Path) -> Self {
+        let name = entry.file_name().unwrap_or_default().to_string_lossy();
+        Self {
+            history: name.contains(HISTORY),
+            replace: name.contains(REPLACE),
+        }
+    }
+}
 
 /// A folder of runs. It needs no lock: entries appear atomically, and sending one twice is harmless.
 pub(crate) struct Spool {
@@ -24,15 +43,22 @@ impl Spool {
         Self { folder }
     }
 
+    pub(crate) fn add(&self, run: &Run, history: bool) -> Result<PathBuf> {
+        let replace = false;
+        self.add_as(run, UploadMode { history, replace })
+    }
+
     /// The name starts with the run's time, so runs are sent in order, and ends with a hash of the
     /// content, so adding a run twice leaves one entry.
-    pub(crate) fn add(&self, run: &Run, history: bool) -> Result<PathBuf> {
+    pub(crate) fn add_as(&self, run: &Run, mode: UploadMode) -> Result<PathBuf> {
         let bytes = serde_json::to_vec(run).map_err(|cause| Error::content(&self.folder, cause))?;
         let time = run.time.to_utc().format("%Y%m%dT%H%M%SZ");
-        let mark = if history { HISTORY } else { "" };
-        let path = self
-            .folder
-            .join(format!("{time}-{}{mark}{SUFFIX}", disk::digest(&bytes)));
+        let replace = if mode.replace { REPLACE } else { "" };
+        let history = if mode.history { HISTORY } else { "" };
+        let path = self.folder.join(format!(
+            "{time}-{}{replace}{history}{SUFFIX}",
+            disk::digest(&bytes)
+        ));
         disk::create_folder(&self.folder)?;
         disk::replace(&path, &bytes)?;
         Ok(path)
@@ -75,12 +101,6 @@ impl Spool {
         }
         Ok(())
     }
-}
-
-pub(super) fn is_history(entry: &Path) -> bool {
-    entry
-        .to_string_lossy()
-        .ends_with(&format!("{HISTORY}{SUFFIX}"))
 }
 
 fn runs_in(folder: &Path) -> Result<Vec<PathBuf>> {

@@ -23,6 +23,7 @@ const PROBE_LIMIT: Duration = Duration::from_secs(60);
 const DEFINE_MODULE: &str = "type module >/dev/null 2>&1 || . /etc/profile";
 /// What runs in place of that line, which is the one that people are shown.
 const READ_PROFILE: &str = include_str!("profile.sh");
+const LOAD: &str = "module load ";
 /// These survive the profile even where the suite does not set them.
 const SEARCH_PATHS: [&str; 3] = ["PATH", "LD_LIBRARY_PATH", "MODULEPATH"];
 /// Prints the limits as shell code, a NUL, and the environment, to the file on standard input.
@@ -70,9 +71,18 @@ impl Shell {
             self.setup.extend(
                 modules
                     .iter()
-                    .map(|module| format!("module load {}", quote(module))),
+                    .map(|module| format!("{LOAD}{}", quote(module))),
             );
         }
+    }
+
+    /// This shell as far as its last module, and the modules' names; none if it loads none.
+    pub(crate) fn up_to_modules(&self) -> Option<(Self, String)> {
+        let last = self.setup.iter().rposition(|line| line.starts_with(LOAD))?;
+        let mut shell = self.clone();
+        shell.setup.truncate(last + 1);
+        let names = self.setup.iter().filter_map(|line| line.strip_prefix(LOAD));
+        Some((shell, Vec::from_iter(names).join(", ")))
     }
 
     fn setup_script(&self) -> String {

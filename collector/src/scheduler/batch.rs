@@ -35,6 +35,8 @@ pub(super) trait System {
     /// An error means that the scheduler could not be asked.
     fn state(&self, id: &str) -> Result<State, String>;
     fn cancel_program(&self) -> &'static str;
+    /// The program, and the arguments, that list the queues with their names first.
+    fn list_queues(&self) -> (&'static str, &'static [&'static str]);
 }
 
 #[derive(Debug, PartialEq)]

@@ -67,6 +67,10 @@ impl System for Lsf {
         })
     }
 
+    fn list_queues(&self) -> (&'static str, &'static [&'static str]) {
+        ("bqueues", &["-w"])
+    }
+
     fn cancel_program(&self) -> &'static str {
         "bkill"
     }

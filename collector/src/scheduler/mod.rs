@@ -8,7 +8,7 @@ mod slurm;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crevasse_model::FailureKind;
+use crevasse_model::{FailureKind, Glob};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use batch::{cancel_abandoned, is_still_active};
@@ -118,6 +118,34 @@ impl Scheduler {
             max_jobs: entry.max_jobs.map_or(usize::MAX, Into::into),
             poll: entry.poll.unwrap_or(POLL),
             queue_timeout: entry.queue_timeout.unwrap_or(QUEUE_TIMEOUT),
+        }
+    }
+
+    /// Asks the batch system, if there is one, whether it has these queues. Submits nothing.
+    pub(crate) fn check(&self, queues: &[&str]) -> Result<String, String> {
+        let Some(system) = self.kind.system() else {
+            return Ok("none: tests run on this host".to_owned());
+        };
+        if !self.collector.is_file() {
+            return Err(format!(
+                "there is no collector at {}",
+                self.collector.display()
+            ));
+        }
+        let (program, arguments) = system.list_queues();
+        let listing = batch::ask(program, arguments)?;
+        let names = listing
+            .lines()
+            .filter_map(|line| line.split_whitespace().next());
+        let names: Vec<&str> = names.collect();
+        // PBS cuts a long name short with a star.
+        let is_listed = |queue: &str| names.iter().any(|name| Glob::new(name).matches(queue));
+        // A job may name several queues, and a queue its server.
+        let wanted = queues.iter().flat_map(|list| list.split([',', ' ']));
+        let mut wanted = wanted.filter(|queue| !queue.is_empty() && !queue.contains('@'));
+        match wanted.find(|queue| !is_listed(queue)) {
+            Some(queue) => Err(format!("{program} lists no queue {queue}")),
+            None => Ok(format!("{program} answers")),
         }
     }
 

@@ -67,6 +67,10 @@ impl System for Pbs {
         }
     }
 
+    fn list_queues(&self) -> (&'static str, &'static [&'static str]) {
+        ("qstat", &["-Q"])
+    }
+
     fn cancel_program(&self) -> &'static str {
         "qdel"
     }

@@ -26,7 +26,7 @@ pub(super) fn misleading_variables() -> impl Iterator<Item = String> {
     let in_job = std::env::var_os("SLURM_JOB_ID").is_some();
     let names = std::env::vars_os().filter_map(|(name, _)| name.into_string().ok());
     names.filter(move |name| match name.split_once('_') {
-        Some(("SQUEUE" | "SACCT" | "SCANCEL", _)) => true,
+        Some(("SQUEUE" | "SINFO" | "SACCT" | "SCANCEL", _)) => true,
         Some(("SBATCH", "WAIT" | "ARRAY_INX")) => true,
         Some(("SRUN", "CPUS_PER_TASK")) => in_job,
         Some(("SLURM", rest)) => in_job && !SETTINGS.contains(&rest),
@@ -110,6 +110,10 @@ impl System for Slurm {
             Ok(ended @ State::Ended(..)) => ended,
             _ => State::Gone,
         })
+    }
+
+    fn list_queues(&self) -> (&'static str, &'static [&'static str]) {
+        ("sinfo", &["--noheader", "--all", "--format=%R"])
     }
 
     fn cancel_program(&self) -> &'static str {

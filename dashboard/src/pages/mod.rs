@@ -1,6 +1,7 @@
 //! The dashboard's pages. Each is a struct of the values it shows, and implements [`Page`].
 
 mod compare;
+mod deletion;
 mod grid;
 mod incident;
 mod lists;
@@ -15,6 +16,7 @@ pub(crate) mod words;
 use askama::Template;
 
 pub use compare::{Choice, ComparePage, ComparisonPage, Tracked};
+pub use deletion::DeletionPage;
 pub use grid::{Cell, Day, Grid, MachinePage};
 pub use incident::{Decision, IncidentPage};
 pub use lists::{Filter, IncidentList, RunList, SeriesList, SeriesRow};

@@ -1,7 +1,7 @@
 //! Restoring a backup.
 
 use std::fmt::Display;
-use std::io::{BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read};
 
 use crevasse_migrations::{Table, VERSION};
 use serde::de::DeserializeOwned;
@@ -16,17 +16,35 @@ const LONGEST_LINE: u64 = 1 << 29;
 /// Rows are inserted whenever this much of the file has been read.
 const BATCH_BYTES: usize = 1 << 20;
 
+const CUT_SHORT: &str = "it is cut short";
+
 /// Fills a new database from a backup, all or nothing, and migrates it. Counts the rows.
 pub async fn restore(location: &Location, from: impl Read) -> Result<u64, BackupError> {
+    let mut from = BufReader::new(from);
+    let start = from.fill_buf()?;
+    let magic = zstd::zstd_safe::MAGICNUMBER.to_le_bytes();
+    let is_compressed = start
+        .iter()
+        .zip(magic)
+        .all(|(byte, wanted)| *byte == wanted);
     let mut lines = Lines {
-        reader: BufReader::new(zstd::Decoder::new(from)?),
+        reader: BufReader::new(zstd::Decoder::with_buffer(from)?),
         text: Vec::new(),
         number: 0,
     };
-    let header: Header = lines
-        .advance()
-        .and_then(|()| lines.parse())
-        .map_err(|_| BackupError::NotABackup)?;
+    let header: Header =
+        lines
+            .advance()
+            .and_then(|()| lines.parse())
+            .map_err(|error| match error {
+                // Nothing of a compressed block can be read until all of it is there.
+                BackupError::Damaged { ref cause, .. }
+                    if is_compressed && cause == CUT_SHORT && lines.text.is_empty() =>
+                {
+                    error
+                }
+                _ => BackupError::NotABackup,
+            })?;
     if header.crevasse_backup > FORMAT || header.schema > VERSION {
         return Err(BackupError::Newer);
     }
@@ -139,8 +157,8 @@ impl<R: BufRead> Lines<R> {
             .read_until(b'\n', &mut self.text)
         {
             Ok(_) if self.text.ends_with(b"\n") => Ok(()),
-            Ok(_) => Err(self.damaged("it is cut short")),
-            Err(error) => Err(self.damaged(error)),
+            Ok(_) => Err(self.damaged(CUT_SHORT)),
+            Err(error) => Err(self.unreadable(&error)),
         }
     }
 
@@ -153,7 +171,14 @@ impl<R: BufRead> Lines<R> {
         match self.reader.fill_buf().map(<[u8]>::is_empty) {
             Ok(true) => Ok(()),
             Ok(false) => Err(self.damaged("something follows its end")),
-            Err(error) => Err(self.damaged(error)),
+            Err(error) => Err(self.unreadable(&error)),
+        }
+    }
+
+    fn unreadable(&self, error: &io::Error) -> BackupError {
+        match error.kind() {
+            io::ErrorKind::UnexpectedEof => self.damaged(CUT_SHORT),
+            _ => self.damaged(error),
         }
     }
 

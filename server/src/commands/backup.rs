@@ -33,6 +33,7 @@ impl Args {
 }
 
 pub(super) async fn backup(args: Args) -> Outcome {
+    crate::db::refuse_to_overwrite(&args.file)?;
     let store = args.store.open_existing().await?;
     let written = match args.is_pipe() {
         true => backup::backup(&store, io::stdout()).await,

@@ -25,6 +25,9 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
+    if let Some(path) = &args.output {
+        crate::db::refuse_to_overwrite(path)?;
+    }
     let format = FileFormat::choose(args.format, args.output.as_deref());
     let mut runs = files::stream(&args.paths, &args.read);
     let mut first = Vec::new();

@@ -35,6 +35,9 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Outcome {
+    if let Some(path) = &args.output {
+        crate::db::refuse_to_overwrite(path)?;
+    }
     let store = args.store.open_existing().await?;
     let machines = store
         .select_machines(args.project.as_deref(), args.machine.as_deref())

@@ -12,7 +12,7 @@ use tokio::sync::mpsc;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
 use crate::config::Configuration;
-use crate::store::{Arrival, Store, Totals};
+use crate::store::{Arrival, Store, StoreError, Totals};
 use crate::{Location, files, output};
 
 /// The project of runs that name none.
@@ -35,6 +35,9 @@ pub(super) struct Args {
     /// Treat the runs as news: a server reports on them as if they had been uploaded
     #[arg(long)]
     notify: bool,
+    /// Store a run in place of one that has its id and other content
+    #[arg(long)]
+    replace: bool,
     #[command(flatten)]
     store: StoreOptions,
     #[command(flatten)]
@@ -46,6 +49,7 @@ pub(crate) struct Imported {
     /// [`Exit::Trouble`] if a file was bad or a run refused; the user has been told.
     pub exit: Exit,
     stored: usize,
+    replaced: usize,
     known: usize,
     refused: usize,
     projects: BTreeSet<String>,
@@ -65,12 +69,13 @@ pub(super) async fn run(args: Args) -> Outcome {
     } else {
         Arrival::History
     };
-    let imported = load(
+    let imported = load_or_replace(
         &store,
         &args.paths,
         &args.read,
         args.project.as_deref(),
         arrival,
+        args.replace,
     )
     .await?;
 
@@ -80,6 +85,7 @@ pub(super) async fn run(args: Args) -> Outcome {
         plural(imported.stored, "run")
     )];
     for (n, what) in [
+        (imported.replaced, "in place of stored ones"),
         (imported.known, "already there"),
         (imported.refused, "refused"),
     ] {
@@ -144,6 +150,17 @@ pub(crate) async fn load(
     project: Option<&str>,
     arrival: Arrival,
 ) -> Result<Imported, Failure> {
+    load_or_replace(store, paths, read, project, arrival, false).await
+}
+
+async fn load_or_replace(
+    store: &Store,
+    paths: &[PathBuf],
+    read: &ReadOptions,
+    project: Option<&str>,
+    arrival: Arrival,
+    replace: bool,
+) -> Result<Imported, Failure> {
     let (sender, mut batches) = mpsc::channel(1);
     let runs = files::stream(paths, read);
     let project = project.map(str::to_owned);
@@ -152,6 +169,7 @@ pub(crate) async fn load(
     let mut imported = Imported {
         exit: Exit::Done,
         stored: 0,
+        replaced: 0,
         known: 0,
         refused: 0,
         projects: BTreeSet::new(),
@@ -159,7 +177,14 @@ pub(crate) async fn load(
     let mut transactions = 0;
     while let Some((project, batch)) = batches.recv().await {
         transactions += 1;
-        let outcomes = store.add_runs(&project, batch.runs, arrival).await?;
+        let copies = replace.then(|| batch.runs.clone());
+        let mut outcomes = store.add_runs(&project, batch.runs, arrival).await?;
+        for (outcome, run) in outcomes.iter_mut().zip(copies.into_iter().flatten()) {
+            if matches!(outcome, Err(StoreError::Conflict(_))) {
+                *outcome = store.replace_run(&project, run, arrival).await;
+                imported.replaced += usize::from(outcome.is_ok());
+            }
+        }
         for (outcome, file) in outcomes.into_iter().zip(batch.files) {
             match outcome {
                 Ok(stored) if stored.created => imported.stored += 1,

@@ -7,7 +7,7 @@ use lettre::message::Mailbox;
 
 use super::{Exit, Failure, Outcome, StoreOptions};
 use crate::config::Configuration;
-use crate::notify::Senders;
+use crate::notify::{Senders, address_kept};
 use crate::output::{self, Format, Table};
 use crate::store::{MachineId, Message, MessageState, Page, Store};
 
@@ -47,7 +47,12 @@ enum Action {
         /// Their numbers, from `mail list` [default: all that are queued or failed]
         #[arg(value_name = "ID")]
         ids: Vec<i64>,
+        /// Also those that were kept because no mail was set up
+        #[arg(long, conflicts_with = "ids")]
+        kept: bool,
     },
+    /// After mail or the last webhook was taken out of every server: queue no more for them
+    Forget,
 }
 
 pub(super) async fn run(args: Args) -> Outcome {
@@ -65,11 +70,17 @@ pub(super) async fn run(args: Args) -> Outcome {
             print(&messages.items, format)?;
             Ok(Exit::Done)
         }
-        Action::Retry { ids } => {
-            let store = args.store.open().await?;
-            let outcome = retry(&store, ids).await;
-            store.close().await;
-            outcome
+        Action::Retry { ids, kept } => retry(&args.store.open().await?, ids, kept).await,
+        Action::Forget => {
+            args.store
+                .open_existing()
+                .await?
+                .forget_subscribers()
+                .await?;
+            output::print(|out| {
+                writeln!(out, "Each server now writes only to those in its own file.")
+            })?;
+            Ok(Exit::Done)
         }
     }
 }
@@ -102,11 +113,12 @@ async fn test(config: &Configuration, to: &[Mailbox]) -> Outcome {
     Ok(exit)
 }
 
-async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
+async fn retry(store: &Store, mut ids: Vec<i64>, kept: bool) -> Outcome {
     let senders = senders(store.configuration())?;
     if ids.is_empty() {
         let machines = machines(store, None).await?;
-        for state in [MessageState::Queued, MessageState::Failed] {
+        let states = [MessageState::Queued, MessageState::Failed].into_iter();
+        for state in states.chain(kept.then_some(MessageState::Kept)) {
             let unsent = store
                 .messages(&machines, Some(state), Page::ALL)
                 .await?
@@ -114,6 +126,7 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
             ids.extend(unsent.iter().rev().map(|message| message.id));
         }
     }
+    let ids = addressed(store, ids).await?;
     for &id in &ids {
         let message = store.message(id).await?;
         match senders.can_send(&message) {
@@ -139,6 +152,20 @@ async fn retry(store: &Store, mut ids: Vec<i64>) -> Outcome {
         0 => Ok(Exit::Done),
         unsent => Err(format!("{} not sent", plural(unsent, "message")).into()),
     }
+}
+
+/// These messages, with those that were kept for nobody given to whoever is named now.
+async fn addressed(store: &Store, ids: Vec<i64>) -> Result<Vec<i64>, Failure> {
+    let mut addressed = Vec::new();
+    for id in ids {
+        let message = store.message(id).await?;
+        let new = match message.recipient {
+            None => address_kept(store, &message).await?,
+            Some(_) => Vec::new(),
+        };
+        addressed.extend(if new.is_empty() { vec![id] } else { new });
+    }
+    Ok(addressed)
 }
 
 fn senders(config: &Configuration) -> Result<Senders, Failure> {

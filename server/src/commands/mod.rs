@@ -7,8 +7,10 @@ mod collect;
 mod compare;
 mod completions;
 mod convert;
+mod delete;
 mod demo;
 mod detection;
+mod doctor;
 mod export;
 mod import;
 mod mail;
@@ -67,6 +69,14 @@ enum Command {
     Token(token::Args),
     #[command(flatten)]
     Triage(triage::Command),
+    /// Delete a run, a failure's log, a machine or a project for good
+    Delete(delete::DeleteArgs),
+    /// Take a machine off the overview and expect no more runs of it, keeping its history
+    Retire(delete::RetireArgs),
+    /// Delete old failure logs and old runs of other branches
+    Prune(delete::PruneArgs),
+    /// Check the configuration, database, mail and server, and say how to mend each
+    Doctor(doctor::Args),
     /// Check the mail set-up, and list or retry messages
     Mail(mail::Args),
     /// Work out series, changes and incidents again from the stored runs
@@ -98,6 +108,10 @@ impl Command {
             Self::Export(args) => block_on(export::run(args)),
             Self::Token(args) => block_on(token::run(args)),
             Self::Triage(command) => block_on(triage::run(command)),
+            Self::Delete(args) => block_on(delete::delete(args)),
+            Self::Retire(args) => block_on(delete::retire(args)),
+            Self::Prune(args) => block_on(delete::prune(args)),
+            Self::Doctor(args) => block_on(doctor::run(args)),
             Self::Mail(args) => block_on(mail::run(args)),
             Self::Rebuild(args) => block_on(rebuild::run(args)),
             Self::Backup(args) => block_on(backup::backup(args)),
@@ -122,7 +136,11 @@ pub fn main() -> ExitCode {
 
 /// Runs a command that needs the async runtime. File commands start faster without one.
 fn block_on(command: impl Future<Output = Outcome>) -> Outcome {
-    tokio::runtime::Runtime::new()?.block_on(command)
+    tokio::runtime::Runtime::new()?.block_on(async {
+        let outcome = command.await;
+        options::close_stores().await;
+        outcome
+    })
 }
 
 #[test]

@@ -1,11 +1,23 @@
 //! The options that say which configuration and database a command uses.
 
 use std::path::PathBuf;
+use std::sync::{Mutex, PoisonError};
 
 use super::Failure;
 use crate::config::{ConfigError, Configuration};
 use crate::store::Store;
 use crate::{DbError, Location};
+
+/// The stores that this process has opened, to be closed however its command ends.
+static OPENED: Mutex<Vec<Store>> = Mutex::new(Vec::new());
+
+/// Closes every store, which leaves an SQLite file whole by itself.
+pub(super) async fn close_stores() {
+    let opened = std::mem::take(&mut *OPENED.lock().unwrap_or_else(PoisonError::into_inner));
+    for store in opened {
+        store.close().await;
+    }
+}
 
 #[derive(clap::Args, Clone, Debug, Default)]
 pub(crate) struct ConfigOption {
@@ -60,7 +72,10 @@ impl StoreOptions {
     /// Opens the store, leaving its detection settings as they are.
     pub async fn open(&self) -> Result<Store, Failure> {
         let config = self.config()?;
-        Ok(Store::connect(&self.location(&config)?, config).await?)
+        let store = Store::connect(&self.location(&config)?, config).await?;
+        let mut opened = OPENED.lock().unwrap_or_else(PoisonError::into_inner);
+        opened.push(store.clone());
+        Ok(store)
     }
 
     /// Opens the store to read it: a mistyped path is an error, not a new and empty database.

@@ -54,15 +54,12 @@ pub(super) async fn run(args: Args) -> Outcome {
         .or(store.configuration().listen.as_ref());
     let listener = listen(address.map_or(DEFAULT_ADDRESS, String::as_str)).await?;
     let stop = stop_on_signal()?;
+    let address = listener.local_addr()?;
+    tracing::info!(database = %args.store.location(store.configuration())?, "starting");
+    let server = http::Server::prepare(listener, store).await?;
     // A server whose output nobody reads should serve all the same.
-    let _ = writeln!(
-        io::stdout(),
-        "Listening on http://{}",
-        listener.local_addr()?
-    );
-    let served = http::serve(listener, store.clone(), stop).await;
-    store.close().await;
-    served?;
+    let _ = writeln!(io::stdout(), "Listening on http://{address}");
+    server.run(stop).await?;
     Ok(Exit::Done)
 }
 

@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use chrono::{DateTime, NaiveDate, NaiveTime, TimeDelta, Utc};
+
 use super::triage::{ProjectOption, instant, login_name, print_list};
 use super::{Exit, Outcome, StoreOptions};
 use crate::output::{self, Format};
@@ -27,6 +29,9 @@ enum Action {
         /// Whose it is: the author of whatever is written with it [default: your login name]
         #[arg(long)]
         name: Option<String>,
+        /// When it stops working: after a time such as 90days, or at the start of a date (UTC) [default: never]
+        #[arg(long, value_name = "WHEN", value_parser = expiry)]
+        expires: Option<DateTime<Utc>>,
     },
     /// List tokens, without their secrets
     List {
@@ -47,6 +52,18 @@ enum Action {
     },
 }
 
+fn expiry(text: &str) -> Result<DateTime<Utc>, &'static str> {
+    let after = || {
+        let life = TimeDelta::from_std(humantime::parse_duration(text).ok()?).ok()?;
+        Utc::now().checked_add_signed(life)
+    };
+    let date = text.parse::<NaiveDate>().ok();
+    date.map(|date| date.and_time(NaiveTime::MIN).and_utc())
+        .or_else(|| text.parse().ok())
+        .or_else(after)
+        .ok_or("must be like 90days or 2031-03-31")
+}
+
 pub(super) async fn run(args: Args) -> Outcome {
     let store = args.store.open().await?;
     let outcome = act(&store, args.action).await;
@@ -60,6 +77,7 @@ async fn act(store: &Store, action: Action) -> Outcome {
             project,
             role,
             name,
+            expires,
         } => {
             let project = project.name(store).await?;
             let name = name.unwrap_or_else(login_name);
@@ -68,23 +86,30 @@ async fn act(store: &Store, action: Action) -> Outcome {
                 .await?
                 .iter()
                 .all(|known| known.name != project);
-            let (token, secret) = store.create_token(&project, &name, role).await?;
+            let (record, secret) = store
+                .create_token_until(&project, &name, role, expires)
+                .await?;
+            let until = expires.map(|expires| format!(" until {}", instant(expires)));
             output::print(|out| writeln!(out, "{secret}"))?;
             let _ = writeln!(
                 io::stderr(),
-                "Token {} ({name:?}) has the role {role} in the {}project {project:?}. \
+                "Token {} ({name:?}) has the role {role} in the {}project {project:?}{}. \
                  Keep its secret: it is not shown again.",
-                token.id,
+                record.token.id,
                 if is_new { "new " } else { "" },
+                until.unwrap_or_default(),
             );
         }
         Action::List { project, format } => {
             if let Some(project) = &project {
                 store.project(project).await?;
             }
-            let tokens = store.tokens(project.as_deref()).await?;
-            let columns = ["Id", "Project", "Name", "Role", "Created", "Revoked"];
-            print_list("tokens", &tokens, format, columns, |token| {
+            let tokens = store.token_records(project.as_deref()).await?;
+            let columns = [
+                "Id", "Project", "Name", "Role", "Created", "Revoked", "Expires",
+            ];
+            print_list("tokens", &tokens, format, columns, |record| {
+                let token = &record.token;
                 [
                     token.id.into(),
                     token.project.as_str().into(),
@@ -92,6 +117,7 @@ async fn act(store: &Store, action: Action) -> Outcome {
                     token.role.as_str().into(),
                     instant(token.created).into(),
                     token.revoked.map(instant).into(),
+                    record.expires.map(instant).into(),
                 ]
             })?;
         }

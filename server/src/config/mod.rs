@@ -2,6 +2,7 @@
 
 mod comparison;
 mod notify;
+mod retention;
 mod study;
 
 use std::collections::BTreeMap;
@@ -15,11 +16,23 @@ use serde::Deserialize;
 pub use crate::compat::Config;
 pub use comparison::Comparison;
 pub use notify::{Expect, Mail, Recipient, Security, Webhook, WebhookFormat, When};
+pub use retention::Retention;
 pub use study::NamedStudy;
 
 const FILE_NAME: &str = "crevasse.toml";
 /// No configuration comes near this; a larger file was named by mistake.
 const MOST_BYTES: u64 = 1 << 20;
+
+/// The keys that a server without its file must not take over: they hold secrets, name files or
+/// addresses of one machine, or delete data.
+const UNSHARED: [&str; 6] = [
+    "database",
+    "listen",
+    "mail",
+    "recipient",
+    "webhook",
+    "retention",
+];
 
 /// The whole configuration. Every key is optional.
 #[derive(Clone, Default, Deserialize)]
@@ -55,9 +68,17 @@ pub struct Configuration {
     /// How often runs are expected.
     #[serde(rename = "expect")]
     pub expected: Vec<Expect>,
+    /// What is pruned, and when.
+    pub retention: Retention,
     /// The file that this was read from.
     #[serde(skip)]
     pub source: Option<PathBuf>,
+    /// Whether a file was looked for in vain, so that nobody chose these defaults.
+    #[serde(skip)]
+    pub(crate) is_missing: bool,
+    /// The file's text without the [`UNSHARED`] keys.
+    #[serde(skip)]
+    pub(crate) without_secrets: Option<String>,
 }
 
 /// The settings of one project.
@@ -121,7 +142,10 @@ impl Configuration {
             .or_else(|| usual.into_iter().find(|path| path.exists()))
         {
             Some(path) => Self::read(&path),
-            None => Ok(Self::default()),
+            None => Ok(Self {
+                is_missing: true,
+                ..Self::default()
+            }),
         }
     }
 
@@ -151,6 +175,10 @@ impl Configuration {
         let mut config: Self = serde_path_to_error::deserialize(document)
             .map_err(|error| syntax(format!("`{}`: ", error.path()), error.inner()))?;
         config.source = Some(path.to_owned());
+        config.without_secrets = text.parse().ok().map(|mut table: toml::Table| {
+            table.retain(|key, _| !UNSHARED.contains(&key));
+            table.to_string()
+        });
         config
             .validate()
             .map_err(|(key, cause)| ConfigError::Value {
@@ -159,6 +187,15 @@ impl Configuration {
                 cause,
             })?;
         Ok(config)
+    }
+
+    /// Reads what [`Self::without_secrets`] held.
+    pub(crate) fn from_remembered(text: &str) -> Result<Self, ConfigError> {
+        Ok(Self {
+            source: None,
+            is_missing: true,
+            ..Self::parse(text, Path::new(FILE_NAME))?
+        })
     }
 
     /// A path from the file, which is relative to the file's own folder.
@@ -184,6 +221,7 @@ impl Configuration {
                 ));
             }
         }
+        self.retention.validate()?;
         notify::validate(self)?;
         comparison::validate(&self.comparisons)
     }

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use crevasse_model::Glob;
 use lettre::message::Mailbox;
-use serde::Deserialize;
 use serde::de::{self, Deserializer, SeqAccess, Visitor};
+use serde::{Deserialize, Serialize};
 
 use super::{Configuration, Fault};
 
@@ -54,7 +54,7 @@ pub enum Security {
 }
 
 /// Which reports somebody gets.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum When {
     /// That of every run.

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use chrono::{DateTime, Utc};
 use futures_util::TryStreamExt;
 use sqlx::postgres::PgArguments;
 use sqlx::sqlite::SqliteArguments;
@@ -52,6 +53,24 @@ impl Db {
             ),
             Self::Sqlite(pool) => Conn::SqliteTx(pool.begin().await?),
         })
+    }
+
+    /// The time on the database's own machine, if it may have one.
+    pub async fn clock(&self) -> Result<Option<DateTime<Utc>>, DbError> {
+        if let Self::Sqlite(_) = self {
+            return Ok(None);
+        }
+        let query = sql("SELECT CAST(extract(epoch FROM now()) AS BIGINT)");
+        let (seconds,) = query.one(&mut self.conn().await?).await?;
+        Ok(DateTime::from_timestamp(seconds, 0))
+    }
+
+    /// Empties SQLite's log, which still holds what was deleted. Postgres leaves that to its vacuum.
+    pub async fn forget_old_pages(&self) -> Result<(), DbError> {
+        if let Self::Sqlite(pool) = self {
+            pool.execute("PRAGMA wal_checkpoint(TRUNCATE)").await?;
+        }
+        Ok(())
     }
 
     /// Does now what autovacuum would do some time after a bulk load. Until then the planner has

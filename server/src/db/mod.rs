@@ -4,16 +4,20 @@
 
 mod dialect;
 mod error;
+mod file;
 mod open;
 mod query;
 mod value;
 
 use futures_util::future::BoxFuture;
 use sqlx::pool::PoolConnection;
-use sqlx::{PgConnection, PgPool, Postgres, Sqlite, SqliteConnection, SqlitePool, Transaction};
+use sqlx::{
+    Executor, PgConnection, PgPool, Postgres, Sqlite, SqliteConnection, SqlitePool, Transaction,
+};
 
 pub(crate) use dialect::{Lock, Rows};
 pub use error::DbError;
+pub(crate) use file::refuse_to_overwrite;
 pub use open::Location;
 pub(crate) use query::{Query, sql};
 pub(crate) use value::Value;
@@ -60,7 +64,12 @@ impl Db {
         Box::pin(async move {
             match self {
                 Self::Postgres(pool) => pool.close().await,
-                Self::Sqlite(pool) => pool.close().await,
+                Self::Sqlite(pool) => {
+                    // SQLite does this by itself only for the last connection of all processes.
+                    // Without it, a copy of the file alone would lack what the log still holds.
+                    let _ = pool.execute("PRAGMA wal_checkpoint(PASSIVE)").await;
+                    pool.close().await;
+                }
             }
         })
     }

@@ -1,86 +1,95 @@
 //! Who gets a report.
 
-use crevasse_dashboard::email::Tone;
-use crevasse_model::Glob;
+use crevasse_dashboard::email::{Report, Tone};
 use lettre::message::Mailbox;
 
 use crate::config::{Configuration, When};
-use crate::store::{Channel, MessageState, NewMessage, StoreError};
+use crate::store::{Channel, Message, MessageState, NewMessage, Store, StoreError, Subscriber};
 use crate::views::report::Draft;
 
-/// The globs on project, machine and test, and which of those reports are wanted.
-struct Subscription<'a>([&'a Glob; 3], When);
+/// The reasons to write to somebody, each with the test that it concerns if only one does.
+type News = [(Tone, Option<String>)];
 
-impl Subscription<'_> {
-    fn wants(&self, draft: &Draft) -> bool {
-        let Self([project, machine, test], when) = self;
-        let least = match when {
-            When::Always => Tone::Quiet,
-            When::News => Tone::News,
-            When::Problems => Tone::Problem,
-        };
-        let concerns =
-            |about: &Option<String>| about.as_ref().is_none_or(|name| test.matches(name));
-        let mut news = draft.news.iter();
-        let in_scope =
-            project.matches(&draft.report.project) && machine.matches(&draft.report.machine);
-        let has_news = news.any(|(tone, about)| *tone >= least && concerns(about));
-        in_scope && (*when == When::Always || has_news)
+fn wants(subscriber: &Subscriber, report: &Report, news: &News) -> bool {
+    let least = match subscriber.send {
+        When::Always => Tone::Quiet,
+        When::News => Tone::News,
+        When::Problems => Tone::Problem,
+    };
+    let is_wanted = |(tone, test): &(Tone, Option<String>)| {
+        *tone >= least
+            && test
+                .as_ref()
+                .is_none_or(|test| subscriber.test.matches(test))
+    };
+    let in_scope =
+        subscriber.project.matches(&report.project) && subscriber.machine.matches(&report.machine);
+    in_scope && (subscriber.send == When::Always || news.iter().any(is_wanted))
+}
+
+/// Each address or webhook that wants the report, once.
+fn recipients(channel: Channel, all: &[Subscriber], report: &Report, news: &News) -> Vec<String> {
+    let wanting = all
+        .iter()
+        .filter(|subscriber| wants(subscriber, report, news));
+    let names = wanting.map(|subscriber| subscriber.recipient.clone());
+    if channel == Channel::Webhook {
+        return names.collect();
     }
+    let addresses: Vec<Mailbox> = names.filter_map(|name| name.parse().ok()).collect();
+    let addresses = distinct(addresses.iter()).into_iter();
+    addresses.map(ToString::to_string).collect()
 }
 
 /// One message for each address and webhook that wants the report, so that none holds up another.
-pub(super) fn messages(
-    config: &Configuration,
-    draft: &Draft,
-) -> Result<Vec<NewMessage>, StoreError> {
-    let any = Glob::default();
-    let general = config
-        .mail
-        .iter()
-        .map(|mail| (&mail.to, Subscription([&any; 3], mail.send)));
-    let special = config.recipients.iter();
-    let special = special.map(|r| {
-        (
-            &r.to,
-            Subscription([&r.project, &r.machine, &r.test], r.send),
-        )
-    });
-    let wanted = general
-        .chain(special)
-        .filter(|(_, subscription)| subscription.wants(draft));
-    let addresses = distinct(wanted.flat_map(|(to, _)| to));
-
-    let state = match config.mail {
-        Some(_) => MessageState::Queued,
-        None => MessageState::Kept,
-    };
-    let mut routes: Vec<_> = addresses
-        .into_iter()
-        .map(|address| (Channel::Mail, Some(address.to_string()), state))
-        .collect();
-    let has_no_addresses = config.mail.is_none() && config.recipients.is_empty();
-    if has_no_addresses && !draft.news.is_empty() {
-        routes.push((Channel::Mail, None, MessageState::Kept));
-    }
-    for hook in &config.webhooks {
-        if Subscription([&hook.project, &hook.machine, &hook.test], hook.send).wants(draft) {
-            routes.push((
-                Channel::Webhook,
-                Some(hook.name.clone()),
-                MessageState::Queued,
-            ));
+///
+/// A server that cannot send on a channel queues messages for the server that last could.
+pub(super) async fn messages(store: &Store, draft: &Draft) -> Result<Vec<NewMessage>, StoreError> {
+    let config = store.configuration();
+    let mut messages = Vec::new();
+    for channel in [Channel::Mail, Channel::Webhook] {
+        let mut subscribers = config.subscribers(channel);
+        let mut state = MessageState::Queued;
+        if !config.can_send(channel) {
+            match store.remembered_subscribers(channel).await? {
+                remembered if remembered.is_empty() => state = MessageState::Kept,
+                remembered => subscribers = remembered,
+            }
+        }
+        let recipients = recipients(channel, &subscribers, &draft.report, &draft.news);
+        let mut recipients: Vec<_> = recipients.into_iter().map(Some).collect();
+        let has_no_addresses = channel == Channel::Mail && subscribers.is_empty();
+        if has_no_addresses && !draft.news.is_empty() {
+            recipients.push(None);
+        }
+        for recipient in recipients {
+            messages.push(NewMessage {
+                message_id: message_id(config)?,
+                channel,
+                recipient,
+                state,
+            });
         }
     }
-    let message = |(channel, recipient, state)| {
-        Ok(NewMessage {
+    Ok(messages)
+}
+
+/// Gives a message that was kept for nobody to those who would get it now, and gives their
+/// messages' numbers. Which tests its news concerned is no longer known, so all are taken to.
+pub(crate) async fn address_kept(store: &Store, kept: &Message) -> Result<Vec<i64>, StoreError> {
+    let config = store.configuration();
+    let report = store.message_report(kept.id).await?;
+    let subscribers = config.subscribers(Channel::Mail);
+    let mut messages = Vec::new();
+    for recipient in recipients(Channel::Mail, &subscribers, &report, &[(report.tone, None)]) {
+        messages.push(NewMessage {
             message_id: message_id(config)?,
-            channel,
-            recipient,
-            state,
-        })
-    };
-    routes.into_iter().map(message).collect()
+            channel: Channel::Mail,
+            recipient: Some(recipient),
+            state: MessageState::Kept,
+        });
+    }
+    store.replace_kept(kept.id, &messages).await
 }
 
 /// Each address once, whatever its name and letter case.

@@ -1,6 +1,7 @@
 //! Taking messages from the outbox to a mail server or a webhook.
 
-use std::time::Duration;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
 use crevasse_dashboard::Links;
@@ -43,6 +44,8 @@ pub(super) struct Sender {
     /// The address of the dashboard.
     url: String,
     pub waker: Waker,
+    /// Not in the database: whoever mends a password restarts the server, and wants mail at once.
+    paused_until: Mutex<Instant>,
 }
 
 /// A sender for the mail server and for each webhook of the configuration.
@@ -61,6 +64,7 @@ impl Senders {
             route,
             url: url.to_owned(),
             waker: Waker::default(),
+            paused_until: Mutex::new(Instant::now()),
         };
         Ok(Self(routes.into_iter().map(sender).collect()))
     }
@@ -87,6 +91,15 @@ impl Senders {
         Ok(())
     }
 
+    /// Asks the mail server, if there is one, whether it would take a message.
+    pub async fn check_mail(&self) -> Option<Result<String, SendError>> {
+        let mailer = self.all().find_map(|sender| match &sender.route {
+            Route::Mail(mailer) => Some(mailer),
+            Route::Webhook(_) => None,
+        })?;
+        Some(in_time(mailer.check()).await)
+    }
+
     /// Sends a test message, bypassing the outbox: to these addresses, or with none to every address
     /// and webhook of the configuration. Gives each recipient with its outcome.
     pub async fn test(
@@ -108,13 +121,20 @@ impl Senders {
                 Some(name) if only.is_empty() => vec![format!("webhook {name}")],
                 Some(_) => Vec::new(),
             };
+            let mut failed_login = false;
             for recipient in recipients {
+                if failed_login {
+                    let skipped = SendError::Temporary("not tried after that".to_owned());
+                    outcomes.push((recipient, Err(skipped)));
+                    continue;
+                }
                 let envelope = Envelope {
                     message_id: &message_id(config)?,
                     recipient: &recipient,
                     date: Utc::now(),
                 };
                 let outcome = sender.send(&report, &envelope).await;
+                failed_login = matches!(outcome, Err(SendError::Paused(..)));
                 outcomes.push((recipient, outcome));
             }
         }
@@ -129,13 +149,23 @@ impl Sender {
         store: &Store,
         stop: &CancellationToken,
     ) -> Result<bool, StoreError> {
+        let goes_on = || !stop.is_cancelled() && Instant::now() >= *self.paused_until();
+        if !goes_on() {
+            return Ok(false);
+        }
         let due = store.due_messages(self.webhook()).await?;
-        for &id in due.iter().take_while(|_| !stop.is_cancelled()) {
+        for &id in due.iter().take_while(|_| goes_on()) {
             if store.claim(id, LEASE).await? {
                 self.deliver(store, &store.message(id).await?).await?;
             }
         }
         Ok(!due.is_empty())
+    }
+
+    fn paused_until(&self) -> MutexGuard<'_, Instant> {
+        self.paused_until
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     fn webhook(&self) -> Option<&str> {
@@ -165,8 +195,12 @@ impl Sender {
         let to = envelope.recipient;
         match &outcome {
             Ok(()) => tracing::info!(id, to, "message sent"),
-            Err(SendError::Temporary(error)) => {
+            Err(SendError::Temporary(error) | SendError::Postponed(error, _)) => {
                 tracing::warn!(id, to, error, "message not sent yet")
+            }
+            Err(SendError::Paused(error, wait)) => {
+                *self.paused_until() = Instant::now() + *wait;
+                tracing::error!(id, to, error, seconds = wait.as_secs(), "sending is paused");
             }
             Err(SendError::Refused(error)) => tracing::error!(id, to, error, "message refused"),
         }
@@ -188,12 +222,15 @@ impl Sender {
                 Route::Webhook(hook) => hook.send(report, &links, envelope).await,
             }
         };
-        let late =
-            |_| SendError::Temporary(format!("no answer in {} s", ATTEMPT_TIMEOUT.as_secs()));
-        tokio::time::timeout(ATTEMPT_TIMEOUT, sending)
-            .await
-            .map_err(late)?
+        in_time(sending).await
     }
+}
+
+async fn in_time<T>(attempt: impl Future<Output = Result<T, SendError>>) -> Result<T, SendError> {
+    let late = |_| SendError::Temporary(format!("no answer in {} s", ATTEMPT_TIMEOUT.as_secs()));
+    tokio::time::timeout(ATTEMPT_TIMEOUT, attempt)
+        .await
+        .map_err(late)?
 }
 
 async fn keep_claim(store: &Store, message: &Message) -> std::convert::Infallible {
@@ -216,6 +253,19 @@ async fn record(
             store
                 .record_failure(message, error, Some(back_off(waited)))
                 .await
+        }
+        Err(SendError::Postponed(error, wait)) => {
+            store.record_failure(message, error, Some(*wait)).await
+        }
+        Err(SendError::Paused(error, wait)) => {
+            // It stays due for a server that has the right password.
+            store
+                .record_failure(message, error, Some(Duration::ZERO))
+                .await?;
+            match (message.channel, &message.recipient) {
+                (Channel::Webhook, Some(name)) => store.postpone(name, *wait, error).await,
+                _ => Ok(()),
+            }
         }
         Err(SendError::Refused(error)) => store.record_failure(message, error, None).await,
     }

@@ -5,6 +5,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
 use crevasse_collector::formats::decode_text;
 
@@ -34,13 +35,19 @@ pub(crate) enum SendError {
     /// The same attempt may succeed later.
     #[error("{0}")]
     Temporary(String),
+    /// It may succeed, but not sooner than after this long.
+    #[error("{0}")]
+    Postponed(String, Duration),
+    /// No message should be tried this way for this long.
+    #[error("{0}")]
+    Paused(String, Duration),
     /// This message will never be taken as it is.
     #[error("{0}")]
     Refused(String),
 }
 
 /// The innermost cause, which is the one that says what happened.
-pub(super) fn root_cause(error: &(dyn Error + 'static)) -> String {
+pub(crate) fn root_cause(error: &(dyn Error + 'static)) -> String {
     let causes = std::iter::successors(Some(error), |&error| error.source());
     causes.last().unwrap_or(error).to_string()
 }

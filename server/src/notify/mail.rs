@@ -4,16 +4,13 @@ use crevasse_dashboard::Links;
 use crevasse_dashboard::email::{Letter, Report};
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::message::{Attachment, Mailbox, MultiPart, SinglePart};
-use lettre::transport::smtp::authentication::Credentials;
-use lettre::transport::smtp::client::{Certificate, Tls, TlsParameters};
-use lettre::{AsyncSendmailTransport, AsyncSmtpTransport, AsyncTransport, Tokio1Executor};
+use lettre::{AsyncSendmailTransport, AsyncTransport, Tokio1Executor};
 
 use super::deliver::Envelope;
-use super::error::{SendError, SetupError, read_setting, root_cause};
-use crate::config::{Configuration, Mail, Security};
+use super::error::{SendError, SetupError, root_cause};
+use super::smtp::Smtp;
+use crate::config::{Configuration, Mail};
 use crate::store::compute;
-
-const PASSWORD_VARIABLE: &str = "CREVASSE_MAIL_PASSWORD";
 
 pub(super) struct Mailer {
     from: Mailbox,
@@ -23,7 +20,7 @@ pub(super) struct Mailer {
 }
 
 enum Transport {
-    Smtp(AsyncSmtpTransport<Tokio1Executor>),
+    Smtp(Box<Smtp>),
     Sendmail(AsyncSendmailTransport<Tokio1Executor>),
 }
 
@@ -43,11 +40,9 @@ impl Mailer {
                 )
             }
             None => {
-                let host = mail.host.as_deref().unwrap_or_default();
-                (
-                    Transport::Smtp(smtp(config, mail, host)?),
-                    format!("{host}:{}", mail.port()),
-                )
+                let smtp = Smtp::new(config, mail)?;
+                let name = smtp.name();
+                (Transport::Smtp(Box::new(smtp)), name)
             }
         };
         Ok(Self {
@@ -71,11 +66,7 @@ impl Mailer {
             .and_then(|letter| self.message(letter, envelope))
             .map_err(|error| SendError::Refused(format!("cannot write the email: {error}")))?;
         match &self.transport {
-            Transport::Smtp(smtp) => smtp
-                .send(message)
-                .await
-                .map(drop)
-                .map_err(|error| self.judge(&error)),
+            Transport::Smtp(smtp) => smtp.send(Some(&message)).await,
             Transport::Sendmail(sendmail) => {
                 // A local program takes local line ends; some would turn CRLF into blank lines.
                 let mut text = message.formatted();
@@ -121,71 +112,18 @@ impl Mailer {
             .multipart(body)?)
     }
 
-    fn judge(&self, error: &lettre::transport::smtp::Error) -> SendError {
+    /// Finds out whether a message would be taken, without sending one. Says what was found.
+    pub async fn check(&self) -> Result<String, SendError> {
         let name = &self.name;
-        let cause = root_cause(error);
-        let hint = match error.status().map(u16::from) {
-            // The recipient or the message itself; other codes of 500 and up are about the
-            // set-up, and whoever mends that should not have to send anything again by hand.
-            Some(code @ (501 | 550..=554)) => {
-                return SendError::Refused(format!("{name} answered {code} {cause}"));
-            }
-            Some(code @ 530..=539) => {
-                let hint = "check `username`, the password and `security`";
-                return SendError::Temporary(format!("{name} answered {code} {cause}; {hint}"));
-            }
-            Some(code) => return SendError::Temporary(format!("{name} answered {code} {cause}")),
-            None if cause.contains("STARTTLS") => {
-                "; for a relay without TLS set security = \"plain\""
-            }
-            None if cause.contains("UnknownIssuer") => "; name its authority with `ca_file`",
-            None if cause.contains("authentication") => "; check `username` and `security`",
-            None if cause.contains("corrupt message") => "; check `port` and `security`",
-            None => "",
-        };
-        SendError::Temporary(format!("cannot send through {name}: {cause}{hint}"))
+        if let Transport::Smtp(smtp) = &self.transport {
+            smtp.send(None).await?;
+            return Ok(format!("{name} takes mail from {}", self.from.email));
+        }
+        let folders = std::env::var_os("PATH").unwrap_or_default();
+        let on_path = std::env::split_paths(&folders).any(|folder| folder.join(name).is_file());
+        match on_path || std::path::Path::new(name).is_file() {
+            true => Ok(format!("{name} is there")),
+            false => Err(SendError::Temporary(format!("there is no program {name}"))),
+        }
     }
-}
-
-fn smtp(
-    config: &Configuration,
-    mail: &Mail,
-    host: &str,
-) -> Result<AsyncSmtpTransport<Tokio1Executor>, SetupError> {
-    let tls = match mail.security() {
-        Security::Plain => Tls::None,
-        Security::Starttls => Tls::Required(trust(config, mail, host)?),
-        Security::Tls => Tls::Wrapper(trust(config, mail, host)?),
-    };
-    let mut builder = AsyncSmtpTransport::<Tokio1Executor>::builder_dangerous(host)
-        .port(mail.port())
-        .tls(tls);
-    if let Some(username) = &mail.username {
-        let password = match &mail.password_file {
-            Some(path) => read_setting("mail.password_file", &config.resolve(path))?,
-            None => std::env::var(PASSWORD_VARIABLE).map_err(|_| {
-                let cause = format!("needs a password; set `password_file` or {PASSWORD_VARIABLE}");
-                SetupError::new("mail.username", cause)
-            })?,
-        };
-        builder = builder.credentials(Credentials::new(username.clone(), password));
-    }
-    Ok(builder.build())
-}
-
-fn trust(config: &Configuration, mail: &Mail, host: &str) -> Result<TlsParameters, SetupError> {
-    const KEY: &str = "mail.ca_file";
-    let mut builder = TlsParameters::builder(host.to_owned());
-    if let Some(path) = &mail.ca_file {
-        let path = config.resolve(path);
-        let pem = read_setting(KEY, &path)?;
-        let authority = Certificate::from_pem(pem.as_bytes()).ok();
-        let authority = authority.filter(|_| pem.contains("BEGIN CERTIFICATE"));
-        let unreadable =
-            || SetupError::new(KEY, format!("{} holds no PEM certificate", path.display()));
-        builder = builder.add_root_certificate(authority.ok_or_else(unreadable)?);
-    }
-    builder
-        .build()
-        .map_err(|error| SetupError::new(KEY, root_cause(&error)))
 }

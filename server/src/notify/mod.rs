@@ -9,6 +9,7 @@ mod deliver;
 mod error;
 mod mail;
 mod missed;
+mod smtp;
 mod webhook;
 
 use std::sync::Arc;
@@ -19,8 +20,10 @@ use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
 
 pub use crate::views::report::load as report;
+pub(crate) use audience::address_kept;
 pub(crate) use deliver::Senders;
 pub use error::SetupError;
+pub(crate) use error::root_cause;
 
 use crate::store::{Machine, Store, StoreError};
 use crate::views::report::{Draft, compose};
@@ -65,7 +68,10 @@ impl Notifier {
 
     /// Files an alert for each suite whose run is overdue at `now`, unless it has had one.
     pub async fn report_missed(&self, now: DateTime<Utc>) -> Result<(), StoreError> {
-        for suite in self.store.live_suites().await? {
+        let retired = self.store.retired_machines().await?;
+        let mut suites = self.store.live_suites().await?;
+        suites.retain(|suite| !retired.contains(&suite.machine_id));
+        for suite in suites {
             let machine = self.store.machine(suite.machine_id).await?;
             if let Some(draft) = missed::check(&self.store, &machine, &suite, now).await? {
                 self.file(&machine, &draft).await?;
@@ -105,7 +111,7 @@ impl Notifier {
         let Draft {
             report, settled, ..
         } = draft;
-        let messages = audience::messages(self.store.configuration(), draft)?;
+        let messages = audience::messages(&self.store, draft).await?;
         if self
             .store
             .file_report(machine, report, settled, &messages)

@@ -1,13 +1,21 @@
 //! Webhooks. Whoever knows a URL can post to it, so none is stored, logged or put in an error.
 
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
 use crevasse_dashboard::Links;
 use crevasse_dashboard::email::Report;
-use reqwest::{Client, Url};
+use reqwest::{Client, Url, header};
 use serde_json::json;
 
 use super::deliver::Envelope;
 use super::error::{SendError, SetupError, read_setting, root_cause};
 use crate::config::{Configuration, Webhook, WebhookFormat};
+
+/// After "too many requests" that names no time.
+const USUAL_PAUSE: Duration = Duration::from_secs(60);
+/// What `Retry-After` is held to.
+const PAUSES: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(24 * 3600));
 
 pub(super) struct Hook {
     pub name: String,
@@ -74,10 +82,37 @@ impl Hook {
         })?;
         // The body is left unread: an error page may repeat the path.
         let answer = format!("the webhook answered {}", response.status());
-        match response.status().as_u16() {
-            200..300 => Ok(()),
-            408 | 429 | 500.. => Err(SendError::Temporary(answer)),
+        let asked = response.headers().get(header::RETRY_AFTER);
+        let asked = asked.and_then(|value| retry_after(value.to_str().ok()?, Utc::now()));
+        match (response.status().as_u16(), asked) {
+            (200..300, _) => Ok(()),
+            (429 | 500.., Some(wait)) => Err(SendError::Paused(answer, wait)),
+            (429, None) => Err(SendError::Paused(answer, USUAL_PAUSE)),
+            (408 | 500.., _) => Err(SendError::Temporary(answer)),
             _ => Err(SendError::Refused(answer)),
         }
     }
+}
+
+/// Reads `Retry-After`, which is seconds or a date.
+fn retry_after(text: &str, now: DateTime<Utc>) -> Option<Duration> {
+    let until = || {
+        let date = DateTime::parse_from_rfc2822(text).ok()?.to_utc();
+        Some((date - now).to_std().unwrap_or_default())
+    };
+    let seconds = text.trim().parse().ok().map(Duration::from_secs);
+    Some(seconds.or_else(until)?.clamp(PAUSES.0, PAUSES.1))
+}
+
+#[test]
+fn retry_after_is_seconds_or_a_date() {
+    let now = "2024-03-01T12:00:00Z".parse().unwrap();
+    let texts = [
+        "120",
+        "Fri, 01 Mar 2024 12:05:00 GMT",
+        "99999999999",
+        "soon",
+    ];
+    let waits = texts.map(|text| Some(retry_after(text, now)?.as_secs()));
+    assert_eq!(waits, [Some(120), Some(300), Some(86_400), None]);
 }

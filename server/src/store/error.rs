@@ -18,7 +18,7 @@ pub enum StoreError {
     /// A run's id is taken.
     #[error(
         "run `{0}` is already stored with other content; give this run another id or time, \
-         and exclude the stored one if it is wrong"
+         or send it as a replacement (`--replace`) if the stored one is wrong"
     )]
     Conflict(String),
     /// The thing named is not there.

@@ -3,17 +3,20 @@
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
+use crevasse_collector::secrets::Mask;
 use crevasse_model::run::on_main_branch;
 use crevasse_model::{Run, RunKey};
 use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use super::aliases::Renames;
+use super::deletion::OF_INCIDENTS;
 use super::index::{Index, Indexed};
 use super::machines::{ensure_machine, lock_project};
+use super::ownership::Owners;
 use super::work::{Depth, schedule};
-use super::{MachineId, Settings, Store, StoreError, compute, time};
-use crate::db::{Conn, Rows, Value, sql};
+use super::{Machine, MachineId, Settings, Store, StoreError, compute, future, time};
+use crate::db::{Conn, Lock, Rows, Value, sql};
 
 /// Whether a run is news.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,10 +39,15 @@ pub struct Stored {
 }
 
 /// A valid run with its stored forms.
-struct Prepared {
-    run: Run,
+pub(crate) struct Prepared {
+    pub run: Run,
+    document: Document,
+}
+
+/// A run as it is stored.
+pub(super) struct Document {
     digest: Vec<u8>,
-    body: Vec<u8>,
+    pub body: Vec<u8>,
 }
 
 /// A run about to be inserted.
@@ -75,7 +83,12 @@ impl Store {
         let valid: Vec<&Prepared> = prepared.iter().flatten().collect();
         let mut outcomes = match valid.is_empty() {
             true => Vec::new(),
-            false => self.insert(project, &valid, arrival).await?,
+            false => {
+                let mut tx = self.db.begin().await?;
+                let outcomes = insert(&mut tx, project, &valid, arrival, None).await?;
+                tx.commit().await?;
+                outcomes
+            }
         }
         .into_iter();
         let each = prepared.into_iter();
@@ -84,115 +97,191 @@ impl Store {
             .collect())
     }
 
-    async fn insert(
+    /// Checks a run, and masks the secrets that show by their form.
+    pub(crate) async fn prepare_run(run: Run) -> Result<Prepared, StoreError> {
+        compute(|| prepare(run)).await?
+    }
+
+    /// Stores a run under the number of the one with its id, which must be of the same machine.
+    pub(crate) async fn overwrite_run(
         &self,
         project: &str,
-        runs: &[&Prepared],
+        prepared: &Prepared,
         arrival: Arrival,
-    ) -> Result<Vec<Result<Stored, StoreError>>, StoreError> {
+    ) -> Result<Stored, StoreError> {
+        let id = &prepared.run.id;
+        let old = self.run_with_id(project, id).await?;
         let mut tx = self.db.begin().await?;
-        let project_id = lock_project(&mut tx, project).await?;
-        let settings = Settings::load(&mut tx).await?;
-        let renames = Renames::load(&mut tx, project_id).await?;
-        let ids: Vec<&str> = runs.iter().map(|prepared| &*prepared.run.id).collect();
-        let mut known = stored_runs(&mut tx, project_id, &ids).await?;
-
-        let mut indexes: HashMap<MachineId, Index> = HashMap::new();
-        let mut machines: HashMap<&str, MachineId> = HashMap::new();
-        let mut accepted = Vec::new();
-        let mut created = Vec::new();
-        for &prepared in runs {
-            let run = &prepared.run;
-            if let Some((_, digest)) = known.get(&run.id) {
-                let same = *digest == prepared.digest;
-                created.push(
-                    same.then_some(false)
-                        .ok_or_else(|| StoreError::Conflict(run.id.clone())),
-                );
-                continue;
-            }
-            let machine = match machines.entry(&run.machine) {
-                Entry::Occupied(entry) => *entry.get(),
-                Entry::Vacant(entry) => {
-                    *entry.insert(ensure_machine(&mut tx, project_id, &run.machine).await?)
-                }
-            };
-            let index = match indexes.entry(machine) {
-                Entry::Occupied(entry) => entry.into_mut(),
-                Entry::Vacant(entry) => entry.insert(Index::load(&mut tx, machine).await?),
-            };
-            let main = on_main_branch(run.branch.as_deref(), settings.main_branch(project));
-            match main.then(|| index.add_or_refuse(run, &renames)).transpose() {
-                Ok(indexed) => {
-                    known.insert(run.id.clone(), (0, prepared.digest.clone()));
-                    accepted.push(Accepted {
-                        prepared,
-                        machine,
-                        indexed,
-                    });
-                    created.push(Ok(true));
-                }
-                Err(refusal) => created.push(Err(refusal)),
+        let mut old_key = None;
+        if let Some(old) = old.filter(|old| old.machine == prepared.run.machine) {
+            Machine::lock(&mut tx, old.machine_id, Lock::Wait).await?;
+            lock_project(&mut tx, project).await?;
+            let digest = sql("SELECT digest FROM runs WHERE id = ?").bind(old.key);
+            let digest: Option<(Vec<u8>,)> = digest.optional(&mut tx).await?;
+            if digest.is_some_and(|(digest,)| digest != prepared.document.digest) {
+                let ids = &[old.key];
+                let rows = Owners { table: "runs", ids };
+                rows.delete(&mut tx, &OF_INCIDENTS).await?;
+                schedule(&mut tx, old.machine_id, Depth::Reindex).await?;
+                old_key = Some(old.key);
             }
         }
-
-        if !accepted.is_empty() {
-            insert_runs(&mut tx, project_id, &accepted, arrival).await?;
-            known = stored_runs(&mut tx, project_id, &ids).await?;
-        }
-        let key_of = |id: &str| known.get(id).map_or(0, |(key, _)| *key);
-        let mut documents = Rows::new("documents", "run_id, body");
-        for Accepted { prepared, .. } in &accepted {
-            documents.push([key_of(&prepared.run.id).into(), prepared.body[..].into()]);
-        }
-        documents.insert(&mut tx).await?;
-        for (&machine, index) in &mut indexes {
-            let of_machine: Vec<_> = accepted
-                .iter()
-                .filter(|run| run.machine == machine)
-                .collect();
-            let indexed = of_machine
-                .iter()
-                .filter_map(|run| Some((key_of(&run.prepared.run.id), run.indexed.as_ref()?)));
-            let reoriented = index.write(&mut tx, &indexed.collect::<Vec<_>>()).await?;
-            if !of_machine.is_empty() {
-                schedule(
-                    &mut tx,
-                    machine,
-                    if reoriented {
-                        Depth::Replay
-                    } else {
-                        Depth::Extend
-                    },
-                )
-                .await?;
-            }
-        }
+        let outcome = insert(&mut tx, project, &[prepared], arrival, old_key)
+            .await?
+            .pop();
+        let stored = outcome.unwrap_or_else(|| Err(StoreError::Conflict(id.clone())))?;
         tx.commit().await?;
-
-        let stored = |(id, created): (&str, Result<bool, StoreError>)| {
-            created.map(|created| Stored {
-                key: key_of(id),
-                id: id.to_owned(),
-                created,
-            })
-        };
-        Ok(ids.iter().copied().zip(created).map(stored).collect())
+        Ok(stored)
     }
+}
+
+/// With `old_key`, there is one run, and it gets that number.
+async fn insert(
+    tx: &mut Conn,
+    project: &str,
+    runs: &[&Prepared],
+    arrival: Arrival,
+    old_key: Option<RunKey>,
+) -> Result<Vec<Result<Stored, StoreError>>, StoreError> {
+    let project_id = lock_project(tx, project).await?;
+    let settings = Settings::load(tx).await?;
+    let renames = Renames::load(tx, project_id).await?;
+    let ids: Vec<&str> = runs.iter().map(|prepared| &*prepared.run.id).collect();
+    let mut known = stored_runs(tx, project_id, &ids).await?;
+
+    let mut indexes: HashMap<MachineId, Index> = HashMap::new();
+    let mut machines: HashMap<&str, MachineId> = HashMap::new();
+    let mut accepted = Vec::new();
+    let mut created = Vec::new();
+    for &prepared in runs {
+        let run = &prepared.run;
+        if let Some((key, digest)) = known.get(&run.id) {
+            let sent = &prepared.document.digest;
+            let same = digest == sent || present_digest(tx, *key).await?.as_ref() == Some(sent);
+            created.push(
+                same.then_some(false)
+                    .ok_or_else(|| StoreError::Conflict(run.id.clone())),
+            );
+            continue;
+        }
+        let machine = match machines.entry(&run.machine) {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => {
+                *entry.insert(ensure_machine(tx, project_id, &run.machine).await?)
+            }
+        };
+        let index = match indexes.entry(machine) {
+            Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(entry) => {
+                let all = runs.iter().map(|prepared| &prepared.run);
+                let own: Vec<&Run> = all.filter(|other| other.machine == run.machine).collect();
+                entry.insert(Index::load_for(tx, machine, &own, &renames).await?)
+            }
+        };
+        let main = on_main_branch(run.branch.as_deref(), settings.main_branch(project));
+        known.insert(run.id.clone(), (0, prepared.document.digest.clone()));
+        accepted.push(Accepted {
+            prepared,
+            machine,
+            indexed: main.then(|| index.add(run, &renames)),
+        });
+        created.push(Ok(true));
+    }
+
+    if !accepted.is_empty() {
+        insert_runs(tx, project_id, &accepted, arrival).await?;
+        if let Some(key) = old_key {
+            let renumber = sql("UPDATE runs SET id = ? WHERE project_id = ? AND uid IN ?");
+            renumber
+                .bind(key)
+                .bind(project_id)
+                .bind(&ids[..])
+                .run(tx)
+                .await?;
+        }
+        known = stored_runs(tx, project_id, &ids).await?;
+    }
+    let key_of = |id: &str| known.get(id).map_or(0, |(key, _)| *key);
+    let keys: Vec<RunKey> = accepted
+        .iter()
+        .map(|new| key_of(&new.prepared.run.id))
+        .collect();
+    future::exclude(tx, &keys).await?;
+    if arrival == Arrival::Live {
+        let machines: Vec<MachineId> = accepted.iter().map(|new| new.machine).collect();
+        let update =
+            sql("UPDATE machines SET retired_at = NULL WHERE id IN ? AND retired_at IS NOT NULL");
+        update.bind(&machines[..]).run(tx).await?;
+    }
+    let mut documents = Rows::new("documents", "run_id, body");
+    for Accepted { prepared, .. } in &accepted {
+        documents.push([
+            key_of(&prepared.run.id).into(),
+            prepared.document.body[..].into(),
+        ]);
+    }
+    documents.insert(tx).await?;
+    for (&machine, index) in &mut indexes {
+        let of_machine: Vec<_> = accepted
+            .iter()
+            .filter(|run| run.machine == machine)
+            .collect();
+        let indexed = of_machine
+            .iter()
+            .filter_map(|run| Some((key_of(&run.prepared.run.id), run.indexed.as_ref()?)));
+        let reoriented = index.write(tx, &indexed.collect::<Vec<_>>()).await?;
+        if !of_machine.is_empty() {
+            schedule(
+                tx,
+                machine,
+                if reoriented {
+                    Depth::Replay
+                } else {
+                    Depth::Extend
+                },
+            )
+            .await?;
+        }
+    }
+
+    let stored = |(id, created): (&str, Result<bool, StoreError>)| {
+        created.map(|created| Stored {
+            key: key_of(id),
+            id: id.to_owned(),
+            created,
+        })
+    };
+    Ok(ids.iter().copied().zip(created).map(stored).collect())
 }
 
 fn prepare(mut run: Run) -> Result<Prepared, StoreError> {
     // Not part of the content: a run is the same whether it names its project or its token does.
     run.project = None;
     run.normalize();
+    Mask::default().run(&mut run);
     run.validate()
         .map_err(|invalid| StoreError::invalid(invalid.field, invalid.cause))?;
-    let json = serde_json::to_vec(&run).map_err(StoreError::encoding("a run"))?;
-    Ok(Prepared {
+    let document = write_document(&run)?;
+    Ok(Prepared { run, document })
+}
+
+pub(super) fn write_document(run: &Run) -> Result<Document, StoreError> {
+    let json = serde_json::to_vec(run).map_err(StoreError::encoding("a run"))?;
+    Ok(Document {
         digest: Sha256::digest(&json).to_vec(),
         body: zstd::bulk::compress(&json, 1).map_err(StoreError::encoding("a run"))?,
-        run,
     })
+}
+
+/// The digest that a stored run would get if it were exported and sent again. It differs from the
+/// stored one once logs are removed, and for a run with secrets from before they were masked.
+async fn present_digest(tx: &mut Conn, key: RunKey) -> Result<Option<Vec<u8>>, StoreError> {
+    let query = sql("SELECT body FROM documents WHERE run_id = ?").bind(key);
+    let Some((body,)): Option<(Vec<u8>,)> = query.optional(tx).await? else {
+        return Ok(None);
+    };
+    let prepared = compute(move || prepare(read_document(&body)?)).await?;
+    Ok(prepared.ok().map(|prepared| prepared.document.digest))
 }
 
 /// The run that [`prepare`] made a document of.
@@ -242,7 +331,7 @@ async fn insert_runs(
             project.into(),
             (*machine).into(),
             (&run.id).into(),
-            prepared.digest[..].into(),
+            prepared.document.digest[..].into(),
             run.time.timestamp_micros().into(),
             i64::from(run.time.offset().local_minus_utc()).into(),
             run.date().to_string().into(),

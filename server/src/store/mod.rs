@@ -10,7 +10,9 @@ mod browse;
 mod changes;
 mod comparisons;
 mod context;
+mod deletion;
 mod error;
+mod future;
 mod incidents;
 mod index;
 mod ingest;
@@ -18,9 +20,13 @@ mod machines;
 mod mutes;
 mod nights;
 mod outbox;
+mod ownership;
 mod paging;
 mod recent;
+mod remembered;
+mod removal;
 mod reports;
+mod retention;
 mod runs;
 mod series;
 mod sessions;
@@ -28,6 +34,7 @@ mod settings;
 pub(crate) mod time;
 mod tokens;
 mod triage;
+mod units;
 pub(crate) mod work;
 
 use std::sync::Arc;
@@ -39,6 +46,7 @@ pub use changes::{ChangeFilter, ChangeOrder, ChangeRecord};
 pub(crate) use changes::{FINDING_COLUMNS, finding_row};
 pub use comparisons::Tracked;
 pub use context::IncidentContext;
+pub(crate) use deletion::{Deletion, Target};
 pub use error::StoreError;
 pub use incidents::{IncidentFilter, IncidentOrder, IncidentRecord};
 pub(crate) use index::reindex;
@@ -49,14 +57,15 @@ pub(crate) use nights::{ChangedTest, Night, Stretch};
 pub(crate) use outbox::NewMessage;
 pub use outbox::{Channel, Message, MessageState, OutboxCounts};
 pub use paging::{Page, Paged};
+pub(crate) use remembered::Subscriber;
 pub(crate) use reports::{LiveSuite, Settled};
 pub use runs::{Exclusion, RunFilter, RunRecord, RunRef, TestOutcome};
 pub(crate) use series::series_of_machine;
 pub use series::{SeriesFilter, SeriesRecord};
 pub(crate) use sessions::SESSION_LIFE;
 pub(crate) use settings::Settings;
-pub(crate) use tokens::TOKEN_PREFIX;
 pub use tokens::{Role, Token};
+pub(crate) use tokens::{TOKEN_PREFIX, TokenRecord};
 pub use triage::{Status, Triage, TriageEntry};
 
 use crate::config::{Config, Configuration};
@@ -76,11 +85,16 @@ impl Store {
     ///
     /// Detection goes on with the settings stored there until [`Store::adopt_settings`].
     pub async fn connect(location: &Location, config: Configuration) -> Result<Self, StoreError> {
-        Ok(Self {
-            db: Db::open(location, crevasse_migrations::VERSION).await?,
+        let db = Db::open(location, crevasse_migrations::VERSION).await?;
+        Ok(Self::with(db, config))
+    }
+
+    fn with(db: Db, config: Configuration) -> Self {
+        Self {
+            db,
             released_config: Arc::new(config.clone().into()),
             config: Arc::new(config),
-        })
+        }
     }
 
     /// The configuration that the store was opened with.

@@ -66,7 +66,7 @@ pub(crate) struct Stretch {
 }
 
 impl Store {
-    /// A machine's newest runs of the main branch up to a day, newest first.
+    /// A machine's newest runs of the main branch up to a day, newest first. None is excluded.
     pub(crate) async fn nights(
         &self,
         machine: MachineId,
@@ -75,7 +75,7 @@ impl Store {
     ) -> Result<Vec<Night>, StoreError> {
         let query = sql(
             "SELECT id AS key, at, utc_offset, suite, passed, failed, disturbed FROM runs
-             WHERE machine_id = ? AND main",
+             WHERE machine_id = ? AND main AND excluded_at IS NULL",
         )
         .bind(machine)
         .and("day <= ?", until.map(|day| day.to_string()))

@@ -126,10 +126,10 @@ pub(crate) struct NewMessage {
 }
 
 impl NewMessage {
-    pub(super) async fn insert(&self, tx: &mut Conn, report: i64) -> Result<(), DbError> {
+    pub(super) async fn insert(&self, tx: &mut Conn, report: i64) -> Result<i64, DbError> {
         let now = time::now();
         sql("INSERT INTO outbox (report_id, message_id, channel, recipient, state, queued_at, due_at)
-             VALUES (?, ?, ?, ?, ?, ?, ?)")
+             VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING id")
         .bind(report)
         .bind(&self.message_id)
         .bind(self.channel.as_str())
@@ -137,9 +137,9 @@ impl NewMessage {
         .bind(self.state.as_str())
         .bind(now)
         .bind(now)
-        .run(tx)
+        .one(tx)
         .await
-        .map(drop)
+        .map(|(id,)| id)
     }
 }
 
@@ -244,6 +244,48 @@ impl Store {
              WHERE id = ? AND (state IN ('failed', 'kept') OR state = 'queued' AND error IS NOT NULL)");
         let update = update.bind(time::now()).bind(id);
         update.run(&mut self.db.conn().await?).await?;
+        Ok(())
+    }
+
+    /// Puts these messages, if there are any, in place of a kept one. Gives their numbers.
+    pub(crate) async fn replace_kept(
+        &self,
+        kept: i64,
+        messages: &[NewMessage],
+    ) -> Result<Vec<i64>, StoreError> {
+        let mut ids = Vec::new();
+        if messages.is_empty() {
+            return Ok(ids);
+        }
+        let mut tx = self.db.begin().await?;
+        let delete = sql("DELETE FROM outbox WHERE id = ? AND state = 'kept' RETURNING report_id");
+        if let Some((report,)) = delete.bind(kept).optional(&mut tx).await? {
+            for message in messages {
+                ids.push(message.insert(&mut tx, report).await?);
+            }
+        }
+        tx.commit().await?;
+        Ok(ids)
+    }
+
+    /// Makes a webhook's due messages wait, on every server.
+    pub(crate) async fn postpone(
+        &self,
+        webhook: &str,
+        wait: Duration,
+        why: &str,
+    ) -> Result<(), StoreError> {
+        // Not those that a sender is at: they have no error and are not due.
+        sql(
+            "UPDATE outbox SET due_at = ?, error = ? WHERE state = 'queued' AND channel = 'webhook'
+             AND recipient = ? AND (due_at <= ? OR error IS NOT NULL)",
+        )
+        .bind(from_now(wait))
+        .bind(why)
+        .bind(webhook)
+        .bind(time::now())
+        .run(&mut self.db.conn().await?)
+        .await?;
         Ok(())
     }
 

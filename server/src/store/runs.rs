@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use super::error::{check_name, check_note};
 use super::ingest::read_document;
 use super::work::{Depth, schedule};
-use super::{MachineId, Page, Paged, Store, StoreError, compute, time};
+use super::{MachineId, Page, Paged, Store, StoreError, compute, future, time};
 use crate::db::{Query, sql};
 
 /// A stored run without its results.
@@ -201,6 +201,18 @@ impl Store {
             .ok_or_else(|| no_run(key))
     }
 
+    /// The run of a project that has this id of its own.
+    pub(crate) async fn run_with_id(
+        &self,
+        project: &str,
+        id: &str,
+    ) -> Result<Option<RunRecord>, StoreError> {
+        let query = sql(RUNS).push("WHERE p.name = ? AND r.uid = ?");
+        let query = query.bind(project).bind(id);
+        let row = query.optional(&mut self.db.conn().await?).await?;
+        row.map(|row| self.run_record(row)).transpose()
+    }
+
     /// The runs of these numbers.
     pub async fn runs_by_key(
         &self,
@@ -254,7 +266,7 @@ impl Store {
         let mut tx = self.db.begin().await?;
         let (author, reason) = by.unzip();
         let update = sql(
-            "UPDATE runs SET excluded_at = ?, excluded_by = ?, excluded_why = ?
+            "UPDATE runs SET future = FALSE, excluded_at = ?, excluded_by = ?, excluded_why = ?
              WHERE id = ? RETURNING machine_id",
         );
         let update = update
@@ -263,6 +275,10 @@ impl Store {
             .bind(reason)
             .bind(key);
         let (machine,) = update.optional(&mut tx).await?.ok_or_else(|| no_run(key))?;
+        if by.is_none() && future::exclude(&mut tx, &[key]).await? {
+            let cause = "it is dated in the future; replace it with one of the right date";
+            return Err(StoreError::invalid("run", cause));
+        }
         schedule(&mut tx, machine, Depth::Replay).await?;
         Ok(tx.commit().await?)
     }

@@ -194,11 +194,52 @@ pub(crate) async fn series_of_machine(
     machine: MachineId,
     name: &str,
 ) -> Result<Vec<SeriesInfo>, DbError> {
-    let query = sql(
-        "SELECT id, test, metric, unit, higher_is_better, parent FROM series
-         WHERE machine_id = ? ORDER BY id",
-    );
-    let rows: Vec<(_, _, _, _, Option<bool>, _)> = query.bind(machine).all(conn).await?;
+    let query = sql(INFO).push("FROM series s WHERE machine_id = ? ORDER BY id");
+    read_infos(query.bind(machine), conn, name).await
+}
+
+/// A machine's series of these tests and metrics, and perhaps a few more, at a cost that does not
+/// grow with its other series. They do not name their machine.
+pub(super) async fn series_named(
+    conn: &mut Conn,
+    machine: MachineId,
+    names: &[(&str, &str)],
+) -> Result<Vec<SeriesInfo>, DbError> {
+    /// Reading this many series costs about as much as looking one up.
+    const READS_A_LOOKUP: usize = 3;
+    const NAMES_AT_ONCE: usize = 250;
+    let most = READS_A_LOOKUP * names.len() + NAMES_AT_ONCE;
+    let all = sql(INFO).push("FROM series s WHERE machine_id = ? LIMIT ?");
+    let mut found = read_infos(all.bind(machine).bind(most as i64), conn, "").await?;
+    if found.len() == most {
+        found.clear();
+        for names in names.chunks(NAMES_AT_ONCE) {
+            let rows = vec!["(?, ?)"; names.len()].join(", ");
+            // A subquery, so that either database looks each name up in the index.
+            let mut query = sql(format!(
+                "WITH asked (test, metric) AS (VALUES {rows}) {INFO} FROM series s WHERE s.id IN
+                 (SELECT (SELECT id FROM series WHERE machine_id = ? AND test = asked.test
+                      AND metric = asked.metric) FROM asked)"
+            ));
+            for &(test, metric) in names {
+                query = query.bind(test).bind(metric);
+            }
+            found.extend(read_infos(query.bind(machine), conn, "").await?);
+        }
+    }
+    found.sort_by_key(|info| info.id);
+    found.dedup_by_key(|info| info.id);
+    Ok(found)
+}
+
+const INFO: &str = "SELECT s.id, s.test, s.metric, s.unit, s.higher_is_better, s.parent";
+
+async fn read_infos(
+    query: Query<'_>,
+    conn: &mut Conn,
+    name: &str,
+) -> Result<Vec<SeriesInfo>, DbError> {
+    let rows: Vec<(_, _, _, _, Option<bool>, _)> = query.all(conn).await?;
     let series = rows
         .into_iter()
         .map(|(id, test, metric, unit, higher, parent)| SeriesInfo {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::tokens::{TOKENS, digest, new_secret, one_token};
+use super::tokens::{TOKENS, digest, new_secret, one_token, unexpired};
 use super::{Store, StoreError, Token, time};
 use crate::db::sql;
 
@@ -33,7 +33,9 @@ impl Store {
             .push("WHERE t.revoked_at IS NULL AND s.digest = ? AND s.expires_at > ?")
             .bind(digest(secret))
             .bind(time::now());
-        one_token(query, &mut self.db.conn().await?).await
+        Ok(unexpired(
+            one_token(query, &mut self.db.conn().await?).await?,
+        ))
     }
 
     /// Ends a session.

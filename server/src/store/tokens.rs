@@ -27,7 +27,7 @@ pub enum Role {
     Read,
     /// Also upload runs, triage, exclude, mute, alias and annotate.
     Write,
-    /// Also list, create and revoke the project's tokens.
+    /// Also manage the project's tokens, and delete and replace what it holds.
     Admin,
 }
 
@@ -65,6 +65,21 @@ pub struct Token {
     pub revoked: Option<DateTime<Utc>>,
 }
 
+/// A token on record, with its expiry.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(crate) struct TokenRecord {
+    #[serde(flatten)]
+    pub token: Token,
+    /// When it stops working, if it does.
+    pub expires: Option<DateTime<Utc>>,
+}
+
+impl TokenRecord {
+    pub fn has_expired(&self) -> bool {
+        self.expires.is_some_and(|expires| expires <= Utc::now())
+    }
+}
+
 #[derive(FromRow)]
 struct TokenRow {
     id: i64,
@@ -73,13 +88,14 @@ struct TokenRow {
     role: String,
     created_at: i64,
     revoked_at: Option<i64>,
+    expires_at: Option<i64>,
 }
 
-impl TryFrom<TokenRow> for Token {
+impl TryFrom<TokenRow> for TokenRecord {
     type Error = StoreError;
 
     fn try_from(row: TokenRow) -> Result<Self, StoreError> {
-        Ok(Self {
+        let token = Token {
             id: row.id,
             project: row.project,
             name: row.name,
@@ -87,20 +103,27 @@ impl TryFrom<TokenRow> for Token {
                 .map_err(StoreError::encoding("a stored role"))?,
             created: time::utc(row.created_at),
             revoked: row.revoked_at.map(time::utc),
-        })
+        };
+        let expires = row.expires_at.map(time::utc);
+        Ok(Self { token, expires })
     }
 }
 
 /// Selects from a table `t` of tokens what [`one_token`] reads.
 pub(super) const TOKENS: &str = "SELECT t.id, p.name AS project, t.name, t.role, t.created_at,
-    t.revoked_at FROM tokens t JOIN projects p ON p.id = t.project_id";
+    t.revoked_at, t.expires_at FROM tokens t JOIN projects p ON p.id = t.project_id";
 
 pub(super) async fn one_token(
     query: Query<'_>,
     conn: &mut Conn,
-) -> Result<Option<Token>, StoreError> {
+) -> Result<Option<TokenRecord>, StoreError> {
     let row: Option<TokenRow> = query.optional(conn).await?;
-    row.map(Token::try_from).transpose()
+    row.map(TokenRecord::try_from).transpose()
+}
+
+/// The token, unless it has expired.
+pub(super) fn unexpired(record: Option<TokenRecord>) -> Option<Token> {
+    Some(record.filter(|record| !record.has_expired())?.token)
 }
 
 /// 256 random bits in hexadecimal.
@@ -122,19 +145,36 @@ impl Store {
         name: &str,
         role: Role,
     ) -> Result<(Token, String), StoreError> {
+        let (record, secret) = self.create_token_until(project, name, role, None).await?;
+        Ok((record.token, secret))
+    }
+
+    /// The same, for a token that may expire.
+    pub(crate) async fn create_token_until(
+        &self,
+        project: &str,
+        name: &str,
+        role: Role,
+        expires: Option<DateTime<Utc>>,
+    ) -> Result<(TokenRecord, String), StoreError> {
         check_name("name", name)?;
+        if expires.is_some_and(|expires| expires <= Utc::now()) {
+            return Err(StoreError::invalid("expires", "must lie in the future"));
+        }
+        let expires_at = expires.map(|expires| expires.timestamp_micros());
         let secret = format!("{TOKEN_PREFIX}{}", new_secret()?);
         let now = time::now();
         let mut tx = self.db.begin().await?;
         let insert = sql(
-            "INSERT INTO tokens (project_id, name, role, digest, created_at)
-             VALUES (?, ?, ?, ?, ?) RETURNING id",
+            "INSERT INTO tokens (project_id, name, role, digest, created_at, expires_at)
+             VALUES (?, ?, ?, ?, ?, ?) RETURNING id",
         )
         .bind(lock_project(&mut tx, project).await?)
         .bind(name)
         .bind(role.as_str())
         .bind(digest(&secret))
-        .bind(now);
+        .bind(now)
+        .bind(expires_at);
         let (id,) = insert.one(&mut tx).await?;
         tx.commit().await?;
         let token = Token {
@@ -145,19 +185,44 @@ impl Store {
             created: time::utc(now),
             revoked: None,
         };
-        Ok((token, secret))
+        let expires = expires_at.map(time::utc);
+        Ok((TokenRecord { token, expires }, secret))
     }
 
     /// The tokens of one project or of all, revoked ones too, oldest first.
     pub async fn tokens(&self, project: Option<&str>) -> Result<Vec<Token>, StoreError> {
+        let records = self.token_records(project).await?;
+        Ok(records.into_iter().map(|record| record.token).collect())
+    }
+
+    /// The same, with their expiries.
+    pub(crate) async fn token_records(
+        &self,
+        project: Option<&str>,
+    ) -> Result<Vec<TokenRecord>, StoreError> {
         let query = sql(TOKENS).push("WHERE TRUE").and("p.name = ?", project);
         let query = query.push("ORDER BY t.id");
         let rows: Vec<TokenRow> = query.all(&mut self.db.conn().await?).await?;
-        rows.into_iter().map(Token::try_from).collect()
+        rows.into_iter().map(TokenRecord::try_from).collect()
+    }
+
+    /// The token that has this secret, unless it is revoked or has expired.
+    pub async fn authenticate(&self, secret: &str) -> Result<Option<Token>, StoreError> {
+        Ok(unexpired(self.token_with_secret(secret).await?))
+    }
+
+    /// When a token expires, if it does.
+    pub(crate) async fn expiry(&self, token: &Token) -> Result<Option<DateTime<Utc>>, StoreError> {
+        let query = sql(TOKENS).push("WHERE t.id = ?").bind(token.id);
+        let record = one_token(query, &mut self.db.conn().await?).await?;
+        Ok(record.and_then(|record| record.expires))
     }
 
     /// The token that has this secret, unless it is revoked.
-    pub async fn authenticate(&self, secret: &str) -> Result<Option<Token>, StoreError> {
+    pub(crate) async fn token_with_secret(
+        &self,
+        secret: &str,
+    ) -> Result<Option<TokenRecord>, StoreError> {
         let query = sql(TOKENS).push("WHERE t.revoked_at IS NULL AND t.digest = ?");
         one_token(query.bind(digest(secret)), &mut self.db.conn().await?).await
     }
@@ -169,9 +234,9 @@ impl Store {
         update.bind(time::now()).bind(id).run(&mut tx).await?;
         let query = sql(TOKENS).push("WHERE t.id = ?").bind(id);
         // Another project's token is not found, and leaving here rolls the update back.
-        let token = one_token(query.and("p.name = ?", project), &mut tx).await?;
-        let token = token.ok_or_else(|| StoreError::NotFound(format!("token {id}")))?;
+        let record = one_token(query.and("p.name = ?", project), &mut tx).await?;
+        let record = record.ok_or_else(|| StoreError::NotFound(format!("token {id}")))?;
         tx.commit().await?;
-        Ok(token)
+        Ok(record.token)
     }
 }

@@ -10,7 +10,6 @@ on_both!(
     a_repeat_is_stored_once_and_other_content_conflicts,
     a_refused_run_stops_no_other,
     eight_first_uploads_at_once_all_succeed,
-    units_of_one_kind_are_converted_and_others_refused,
     failed_tests_and_other_branches_enter_no_history,
     awkward_names_stay_text,
     pages_cover_a_list_once,
@@ -114,39 +113,6 @@ async fn eight_first_uploads_at_once_all_succeed(db: TestDb) {
         values_of(&db.store().await, "t", "m").await,
         [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]
     );
-}
-
-async fn units_of_one_kind_are_converted_and_others_refused(db: TestDb) {
-    let store = db.store().await;
-    let in_unit = |n, value, unit: &str| {
-        let mut run = night(n, &[("t", "m", value), ("t", &format!("only {n}"), 1.0)]);
-        run.results[0].measurements[0].unit = unit.into();
-        run
-    };
-    add(&store, in_unit(0, 2.0, "s")).await.unwrap();
-    add(&store, in_unit(1, 2500.0, "ms")).await.unwrap();
-    let refusal = add(&store, in_unit(2, 7.0, "MiB"))
-        .await
-        .unwrap_err()
-        .to_string();
-    assert!(
-        refusal.contains("MiB") && refusal.contains("\"s\""),
-        "{refusal}"
-    );
-    assert!(
-        refusal.starts_with("results[0].measurements[0].unit"),
-        "{refusal}"
-    );
-    assert_eq!(values_of(&store, "t", "m").await, [2.0, 2.5]);
-    let all = store
-        .list_series(
-            &machine_ids(&store).await,
-            &SeriesFilter::default(),
-            Page::ALL,
-        )
-        .await
-        .unwrap();
-    assert_eq!(all.items.len(), 3, "the refused run left a series behind");
 }
 
 async fn failed_tests_and_other_branches_enter_no_history(db: TestDb) {

@@ -75,6 +75,11 @@ pub(super) struct ProjectOption {
 }
 
 impl ProjectOption {
+    /// The name, if one was given.
+    pub fn named(&self) -> Option<&str> {
+        self.project.as_deref()
+    }
+
     /// The name, which need not be in use yet.
     pub async fn name(&self, store: &Store) -> Result<String, Failure> {
         if let Some(name) = &self.project {
@@ -197,6 +202,6 @@ pub(super) fn print_list<T: Serialize, const N: usize>(
 }
 
 /// Prints a line that may hold users' text.
-fn say(line: impl AsRef<str>) -> io::Result<()> {
+pub(super) fn say(line: impl AsRef<str>) -> io::Result<()> {
     output::print(|out| writeln!(out, "{}", Format::Table.escape(line.as_ref())))
 }

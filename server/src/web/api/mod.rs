@@ -3,6 +3,7 @@
 mod baselines;
 mod changes;
 mod comparisons;
+mod deletion;
 mod document;
 mod extract;
 mod incidents;
@@ -46,6 +47,7 @@ fn described() -> Routes {
         .merge(reports::routes())
         .merge(triage::routes())
         .merge(tokens::routes())
+        .merge(deletion::routes())
 }
 
 pub(super) fn router() -> Router<App> {

@@ -37,6 +37,9 @@ struct Options {
     /// Store the run as history: it is analysed, but there is no report and no mail.
     #[serde(default)]
     history: bool,
+    /// Store the run in place of one with its id and other content. Needs the role admin.
+    #[serde(default)]
+    replace: bool,
     /// The project, which must be the token's.
     project: Option<String>,
 }
@@ -70,7 +73,12 @@ async fn upload_run(
     headers: HeaderMap,
     body: Body,
 ) -> Result<(StatusCode, Json<Receipt>), Error> {
-    let project = viewer.token(Role::Write)?.project.clone();
+    let role = if options.replace {
+        Role::Admin
+    } else {
+        Role::Write
+    };
+    let project = viewer.token(role)?.project.clone();
     check_project(&project, options.project.as_deref())?;
     let arrival = match options.history {
         true => Arrival::History,
@@ -79,7 +87,7 @@ async fn upload_run(
     let links = dashboard.links(&project);
     let upload = Upload::receive(&app.uploads, &headers, body).await?;
     // In a task of its own, which keeps its reservation until the memory is free, even if the client leaves.
-    let stored = tokio::spawn(upload.store(app, project, arrival)).await;
+    let stored = tokio::spawn(upload.store(app, project, arrival, options.replace)).await;
     let Stored { key, id, created } = stored.map_err(Error::internal)??;
     let status = match created {
         true => StatusCode::CREATED,
@@ -148,7 +156,13 @@ impl Upload {
         })
     }
 
-    async fn store(self, app: App, project: String, arrival: Arrival) -> Result<Stored, Error> {
+    async fn store(
+        self,
+        app: App,
+        project: String,
+        arrival: Arrival,
+        replace: bool,
+    ) -> Result<Stored, Error> {
         let measuring = reserve(&app.uploads.parsed, 1).await?;
         let (shape, upload) = compute(move || (self.measure(), self)).await?;
         drop(measuring);
@@ -164,7 +178,10 @@ impl Upload {
         let run = run.await??;
         check_project(&project, run.project.as_deref())?;
         let machine = run.machine.clone();
-        let stored = app.store.add_run(&project, run, arrival).await?;
+        let stored = match replace {
+            true => app.store.replace_run(&project, run, arrival).await?,
+            false => app.store.add_run(&project, run, arrival).await?,
+        };
         tracing::info!(
             project,
             machine,

@@ -12,7 +12,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
 use super::{Error, UPLOAD_PATH};
-use crate::store::{Machine, Page, RunFilter, Store};
+use crate::store::{Machine, Store};
 
 type Labels = Vec<(&'static str, String)>;
 
@@ -99,15 +99,14 @@ impl Metrics {
         registry.register("outbox_messages", "Mail and webhook messages", outbox);
 
         let ages = Family::<Labels, Gauge<f64, AtomicU64>>::default();
-        let main = RunFilter {
-            main_only: true,
-            ..RunFilter::default()
-        };
-        for machine in machines {
-            let newest = store.runs(&[machine.id], &main, Page::first(1)).await?;
-            if let Some(run) = newest.items.first() {
+        let retired = store.retired_machines().await?;
+        for machine in machines
+            .iter()
+            .filter(|machine| !retired.contains(&machine.id))
+        {
+            if let Some(run) = store.nights(machine.id, None, 1).await?.first() {
                 let names = labels(&[("project", &machine.project), ("machine", &machine.name)]);
-                let age = Utc::now().signed_duration_since(run.time);
+                let age = Utc::now().signed_duration_since(run.time());
                 ages.get_or_create(&names).set(age.as_seconds_f64());
             }
         }

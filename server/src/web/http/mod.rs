@@ -2,6 +2,7 @@
 
 mod address;
 pub(super) mod body;
+mod deletion;
 pub(super) mod error;
 pub(super) mod limits;
 mod metrics;

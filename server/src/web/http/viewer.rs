@@ -57,8 +57,16 @@ pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
 
 impl App {
     pub(crate) async fn authenticate(&self, secret: &str) -> Result<Token, Error> {
-        let token = self.store.authenticate(secret.trim()).await?;
-        token.ok_or_else(|| Error::unauthorized("this token is unknown or revoked"))
+        let record = self.store.token_with_secret(secret.trim()).await?;
+        let record =
+            record.ok_or_else(|| Error::unauthorized("this token is unknown or revoked"))?;
+        match record.expires.filter(|_| record.has_expired()) {
+            Some(time) => Err(Error::unauthorized(format!(
+                "this token expired on {}",
+                time.date_naive()
+            ))),
+            None => Ok(record.token),
+        }
     }
 }
 

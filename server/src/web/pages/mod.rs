@@ -1,6 +1,7 @@
 //! The dashboard: the routes of its pages.
 
 mod account;
+mod deletion;
 mod errors;
 mod forms;
 mod reports;
@@ -39,6 +40,18 @@ pub(crate) fn router(app: App) -> Router<App> {
         .route("/reports", get(reports::list))
         .route("/reports/{id}", get(reports::report))
         .route("/messages/{id}", get(reports::message))
+        .route(
+            "/runs/{id}/delete",
+            get(deletion::run_page).post(deletion::run_form),
+        )
+        .route(
+            "/machines/{id}/delete",
+            get(deletion::machine_page).post(deletion::machine_form),
+        )
+        .route(
+            "/delete",
+            get(deletion::project_page).post(deletion::project_form),
+        )
         .route("/rules", get(routes::rules))
         .route("/rules/mutes", post(forms::mute))
         .route("/rules/aliases", post(forms::alias))

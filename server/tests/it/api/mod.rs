@@ -1,6 +1,7 @@
 //! The HTTP server and the commands that go with it.
 
 mod access;
+mod accidents;
 mod commands;
 mod limits;
 mod reading;

@@ -73,6 +73,24 @@ impl TestDb {
         }
     }
 
+    /// Counts the rows of a table, which a `WHERE` may follow.
+    pub async fn count(&self, rows: &str) -> i64 {
+        let query = format!("SELECT count(*) FROM {rows}");
+        if self.url.starts_with("sqlite:") {
+            let mut conn = SqliteConnection::connect(&self.url).await.unwrap();
+            sqlx::query_scalar(&query)
+                .fetch_one(&mut conn)
+                .await
+                .unwrap()
+        } else {
+            let mut conn = PgConnection::connect(&self.url).await.unwrap();
+            sqlx::query_scalar(&query)
+                .fetch_one(&mut conn)
+                .await
+                .unwrap()
+        }
+    }
+
     /// The `crevasse` binary on this database, away from the user's own files and settings.
     pub fn command(&self) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_crevasse"));

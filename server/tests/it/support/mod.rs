@@ -10,7 +10,7 @@ pub use database::TestDb;
 pub use reading::{all_changes, all_incidents, machine_ids, values_of};
 pub use runs::{day, history, night, noise};
 pub use server::{Client, Process, Server, eventually};
-pub use smtp::{Smtp, reserve_port};
+pub use smtp::{Smtp, make_certificates, reserve_port};
 
 /// Runs each `async fn name(db: TestDb)` on SQLite and on Postgres.
 macro_rules! on_both {

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::fs;
 use std::io::{BufRead, BufReader};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 
 use serde::Deserialize;
@@ -25,7 +25,7 @@ pub struct Received {
     pub logged_in: bool,
 }
 
-/// It refuses addresses that start with `unknown`, until [`Smtp::learn_addresses`].
+/// It relays nothing to `elsewhere.example`, and refuses addresses that start with `unknown`, until [`Smtp::learn_addresses`].
 pub struct Smtp {
     pub port: u16,
     folder: TempDir,
@@ -60,7 +60,7 @@ impl Smtp {
             _reserved: reserved,
         };
         if security != "plain" {
-            server.make_certificates();
+            make_certificates(server.folder.path());
         }
         server.resume();
         server
@@ -128,18 +128,24 @@ impl Smtp {
         paths.iter().map(read).collect()
     }
 
-    fn make_certificates(&self) {
-        let common = "req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1";
-        for own in [
-            "-subj /CN=authority -keyout ca.key -out ca.pem",
-            "-subj /CN=server -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key \
+    /// How often somebody has tried to log in.
+    pub fn logins(&self) -> usize {
+        fs::read(self.folder.path().join("logins")).map_or(0, |marks| marks.len())
+    }
+}
+
+/// Writes `ca.pem`, and `server.pem` and `server.key` for 127.0.0.1, which it has signed.
+pub fn make_certificates(folder: &Path) {
+    let common = "req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1";
+    for own in [
+        "-subj /CN=authority -keyout ca.key -out ca.pem",
+        "-subj /CN=server -keyout server.key -out server.pem -CA ca.pem -CAkey ca.key \
              -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=critical,CA:FALSE",
-        ] {
-            let mut openssl = Command::new("openssl");
-            openssl.args(common.split(' ')).args(own.split_whitespace());
-            let output = openssl.current_dir(self.folder.path()).output().unwrap();
-            assert!(output.status.success(), "{output:?}");
-        }
+    ] {
+        let mut openssl = Command::new("openssl");
+        openssl.args(common.split(' ')).args(own.split_whitespace());
+        let output = openssl.current_dir(folder).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
     }
 }
 

@@ -19,11 +19,21 @@ class Handler:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
+    async def handle_MAIL(
+        self, _server: SMTP, _session: Any, envelope: Envelope, address: str, _options: list[str]
+    ) -> str:
+        if address.startswith("unknown"):
+            return "550 not from you"
+        envelope.mail_from = address
+        return "250 OK"
+
     async def handle_RCPT(
         self, _server: SMTP, _session: Any, envelope: Envelope, address: str, _options: list[str]
     ) -> str:
         if address.startswith("unknown") and not (self.folder / "known").exists():
             return "550 no such user"
+        if address.endswith("@elsewhere.example"):
+            return "554 5.7.1 Relay access denied"
         envelope.rcpt_tos.append(address)
         return "250 OK"
 
@@ -67,6 +77,8 @@ async def main() -> None:
         context.load_cert_chain(args.folder / "server.pem", args.folder / "server.key")
 
     def authenticate(_server: SMTP, _session: Any, _envelope: Any, _how: str, data: Any) -> Any:
+        with (args.folder / "logins").open("a") as logins:
+            logins.write("x")
         good = isinstance(data, LoginPassword) and data.password.decode() == args.password
         return AuthResult(success=good, handled=False)
 
