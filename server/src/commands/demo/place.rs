@@ -30,8 +30,13 @@ impl Place {
             Some(folder) => std::path::absolute(folder)?,
             None => Location::data_folder()?.join("demo"),
         };
-        let lock = set_up_folder(&folder)
-            .map_err(|error| format!("cannot use {}: {error}", folder.display()))?;
+        let lock = set_up_folder(&folder).map_err(|error| {
+            let message = format!("cannot use {}: {error}", folder.display());
+            Failure::with_hints(
+                message,
+                ["give --dir an empty folder that you can write to"],
+            )
+        })?;
         let config = Configuration::read(&folder.join("crevasse.toml"))?;
 
         let mut location = Location::Sqlite(folder.join(DATABASE));
@@ -96,15 +101,11 @@ fn is_demo(project: &str) -> bool {
 fn set_up_folder(folder: &Path) -> io::Result<File> {
     fs::create_dir_all(folder)?;
     if !folder.join(MARK).exists() && fs::read_dir(folder)?.next().is_some() {
-        return Err(io::Error::other(
-            "it holds other files; give --dir an empty folder",
-        ));
+        return Err(io::Error::other("it holds other files"));
     }
     let lock = File::create(folder.join(MARK))?;
     if let Err(fs::TryLockError::WouldBlock) = lock.try_lock() {
-        return Err(io::Error::other(
-            "another demo is running there; end it, or give --dir",
-        ));
+        return Err(io::Error::other("another demo is running there"));
     }
     let unless_absent = |removed: io::Result<()>| match removed {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
