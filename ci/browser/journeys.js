@@ -40,9 +40,9 @@ async function findTheRegression(page) {
   await page.goto(start);
   await sees(page, "h1", "1 regression to look at, 1 test failed");
   await page.locator("#open a").first().click();
-  await sees(page, "h1", "Assembly rose 40.0%");
+  await sees(page, "h1", "solve +20.0%, mostly from Assembly +40.0%");
   await sees(page, "#suspects", "gcc 13 → gcc 14");
-  await follow(page, "Whole history");
+  await follow(page, "Whole history of Assembly");
   await sees(page, "#changes", "c000044 → c000045");
 }
 
@@ -105,7 +105,7 @@ async function morning(page, scripts) {
   await readAwkwardNames(page);
 
   await follow(page, "Incidents");
-  await follow(page, "Assembly");
+  await follow(page, "solve");
   await page.locator("#triage").getByRole("link", { name: "Log in" }).click();
   await page.getByLabel("Token").fill(process.env.TOKEN ?? "");
   await press(page, "Log in");

@@ -3,7 +3,9 @@
 //! Everything here turns values into text or pictures: no SQL, no HTTP, no clock.
 
 mod assets;
+mod compat;
 pub mod email;
+pub mod incident;
 mod links;
 pub mod pages;
 pub mod plot;

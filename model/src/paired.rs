@@ -93,6 +93,14 @@ impl Paired {
     }
 }
 
+impl Segment {
+    /// Whether the contender is worse by enough, and clearly enough, to fail a gate.
+    pub fn is_regression(&self, settings: &Settings) -> bool {
+        self.ci.and_then(judge::clearly_rose) == Some(false)
+            && settings.is_large(1.0 / self.speedup)
+    }
+}
+
 /// Pairs two series by date, finds the changes in their ratio, and measures it between them.
 pub fn compare(
     baseline: &Series,

@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crevasse_model::Policy;
+use crevasse_dashboard::email::Report;
+use crevasse_model::{Policy, RunKey};
 use serde::Deserialize;
 
 use crate::Location;
@@ -120,8 +121,25 @@ impl Store {
         Self::connect(location, config.into()).await
     }
 
+    /// The report of a run as it was told; none if the run was imported or is still due.
+    pub async fn stored_report(&self, run: RunKey) -> Result<Option<Report>, StoreError> {
+        self.report_of_run(run).await
+    }
+
+    /// The report that a message carries.
+    pub async fn message_report(&self, message: i64) -> Result<Report, StoreError> {
+        self.report_of_message(message).await
+    }
+
     /// See [`Store::configuration`].
     pub fn config(&self) -> &Config {
         &self.released_config
     }
+}
+
+/// The report of a run: as it was told, or for an imported run as it would have been.
+pub async fn report(store: &Store, run: RunKey) -> Result<Report, StoreError> {
+    crate::views::report::load(store, run)
+        .await
+        .map(Report::from)
 }

@@ -3,7 +3,7 @@
 use crevasse_model::display;
 
 use super::entry::{Entry, Shade, Wording};
-use super::{Report, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name};
+use super::{NightlyReport, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name};
 use crate::Links;
 use crate::pages::words;
 
@@ -57,7 +57,7 @@ impl From<Tone> for Shade {
 
 impl Digest {
     /// Words a report with at most `most` items in any list.
-    pub fn new(report: &Report, links: &Links, most: usize) -> Self {
+    pub fn new(report: &NightlyReport, links: &Links, most: usize) -> Self {
         let wording = Wording {
             links,
             machine: &report.machine,
@@ -70,6 +70,20 @@ impl Digest {
                 wording.incident(i)
             }),
             failures(report, links, most),
+            part("No longer reported", &report.missing, most, |missing| {
+                Entry {
+                    shade: Shade::Warn,
+                    size: "Missing".into(),
+                    title: name(&missing.metric),
+                    url: links.series(missing.series),
+                    place: format!(
+                        "{} passed without it. If it has a new name, add an alias.",
+                        name(&missing.test)
+                    ),
+                    facts: Vec::new(),
+                    plot: None,
+                }
+            }),
             part("Recovered", &report.recovered, most, |i| {
                 wording.recovered(i)
             }),
@@ -90,7 +104,7 @@ impl Digest {
                 })
             },
             Part {
-                hint: "Told before, and neither recovered nor settled.",
+                hint: "Reported earlier, with their sizes at that time. Nobody has triaged them.",
                 is_news: false,
                 ..part("Still open", &report.still_open, most, |i| {
                     wording.mention(i)
@@ -123,7 +137,7 @@ impl Digest {
     }
 }
 
-impl Report {
+impl NightlyReport {
     /// Its page, or with no run a front page.
     pub fn url(&self, links: &Links) -> String {
         match &self.run {
@@ -157,7 +171,7 @@ fn part<T>(
     }
 }
 
-fn failures(report: &Report, links: &Links, most: usize) -> Part {
+fn failures(report: &NightlyReport, links: &Links, most: usize) -> Part {
     let broken = report
         .tests
         .items
@@ -185,12 +199,12 @@ fn failures(report: &Report, links: &Links, most: usize) -> Part {
     })
 }
 
-fn summary(report: &Report) -> String {
+fn summary(report: &NightlyReport) -> String {
     let Some(run) = &report.run else {
         return String::new();
     };
     let counts = &report.test_counts;
-    let total = counts.passed + counts.failed + counts.still_failing + counts.flaky + counts.muted;
+    let total = counts.total();
     let passed = format!(
         "{} of {} passed",
         display::count(counts.passed),

@@ -1,11 +1,13 @@
 //! The wording of one incident, change or comparison.
 
-use crevasse_model::context::RevisionRange;
+use chrono::NaiveDate;
+use crevasse_model::context::{Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Finding, Kind, Point, RunKey, Series, SeriesInfo, display};
 
-use super::{ChangeSummary, ComparisonSummary, IncidentSummary, name};
+use super::{ChangeSummary, ComparisonSummary, name};
 use crate::Links;
+use crate::incident::IncidentView;
 use crate::pages::words;
 use crate::plot::{self, Plot};
 
@@ -80,7 +82,7 @@ fn fact(label: &str, text: String) -> Fact {
 }
 
 impl ChangeSummary {
-    pub(super) fn size(&self) -> String {
+    pub(crate) fn size(&self) -> String {
         display::change(self.ratio, self.before, self.after)
     }
 
@@ -89,7 +91,8 @@ impl ChangeSummary {
         format!("{} → {}", level(self.before), level(self.after))
     }
 
-    fn plot(&self, machine: &str) -> Option<Plot> {
+    /// `ended` is the first day on which the change was over.
+    fn plot(&self, machine: &str, ended: Option<NaiveDate>) -> Option<Plot> {
         let excerpt = self.excerpt.as_ref()?;
         let points = (0..).zip(&excerpt.points).map(|(run, reading)| Point {
             run,
@@ -121,7 +124,7 @@ impl ChangeSummary {
             notable: true,
             incident: None,
         };
-        Some(plot::excerpt(&series, &finding))
+        Some(plot::excerpt_until(&series, &finding, ended))
     }
 }
 
@@ -143,7 +146,7 @@ impl Wording<'_> {
             url: self.links.series(change.series),
             place: format!("{} · since {}", name(&change.test), words::day(change.date)),
             facts: Vec::new(),
-            plot: change.plot(self.machine),
+            plot: change.plot(self.machine, None),
         }
     }
 
@@ -155,45 +158,64 @@ impl Wording<'_> {
     }
 
     /// An incident in one line.
-    pub fn mention(&self, incident: &IncidentSummary) -> Entry {
-        let mut entry = self.change(&incident.origin);
-        entry.url = self.links.incident(incident.id);
-        if let Some(status) = &incident.status {
-            entry.place += &format!(" · {}", status.replace('_', " "));
+    pub fn mention(&self, incident: &IncidentView) -> Entry {
+        let lead = incident.lead(name);
+        let mut place = format!("{} · since {}", lead.rest, words::day(incident.origin.date));
+        if let Some(status) = incident.status_words() {
+            place += &format!(" · {status}");
         }
-        entry
+        let ended = incident.recovery.map(|recovery| recovery.date);
+        Entry {
+            shade: incident.origin.kind.into(),
+            size: lead.change.size(),
+            title: lead.title,
+            url: self.links.incident(incident.id),
+            place,
+            facts: Vec::new(),
+            plot: incident.origin.plot(self.machine, ended),
+        }
     }
 
-    pub fn recovered(&self, incident: &IncidentSummary) -> Entry {
+    pub fn recovered(&self, incident: &IncidentView) -> Entry {
+        let origin = &incident.origin;
         let mut entry = self.mention(incident);
         entry.shade = Shade::Better;
         entry.size = "Undone".into();
-        entry.place = format!(
-            "{} · was {} from {}",
-            name(&incident.origin.test),
-            incident.origin.size(),
-            words::day(incident.origin.date)
-        );
+        entry.title = incident.headline_with(name);
+        entry.place = format!("It began on {}", words::day(origin.date));
+        if let Some(recovery) = incident.recovery {
+            entry.place += &format!(" and is over since {}", words::day(recovery.date));
+        }
+        if let Some(level) = incident.recovery.and_then(|recovery| recovery.level) {
+            let now = name(&display::value(level, &origin.unit));
+            entry.place += &format!(" · {} {} → {now}", name(&origin.metric), origin.levels());
+        }
         entry
     }
 
     /// An incident with all that is known of its cause.
-    pub fn incident(&self, incident: &IncidentSummary) -> Entry {
+    pub fn incident(&self, incident: &IncidentView) -> Entry {
         let mut entry = self.mention(incident);
-        entry.facts.push(self.size("Level", &incident.origin));
+        if let Some(total) = &incident.total {
+            let mut origin = self.size("Origin", &incident.origin);
+            origin.text = format!("{} {}", name(&incident.origin.metric), origin.text);
+            origin
+                .text
+                .extend(incident.share_words().map(|share| format!(": {share}")));
+            entry
+                .facts
+                .extend([self.size("Test's total", total), origin]);
+        } else {
+            entry.facts.push(self.size("Level", &incident.origin));
+        }
         entry.facts.extend(reach(incident));
+        entry
+            .facts
+            .extend(self.differences("Parameters", &incident.parameters));
         entry.facts.extend(self.revisions(&incident.revisions));
-        for difference in incident.environment.iter().take(self.most) {
-            let side = |value: &Option<String>| name(value.as_deref().unwrap_or("none"));
-            let before = side(&difference.before);
-            let after = side(&difference.after);
-            let text = format!("{}: {before} → {after}", name(&difference.name));
-            entry.facts.push(fact("Environment", text));
-        }
-        if incident.environment.len() > self.most {
-            let more = display::plural(incident.environment.len() - self.most, "more difference");
-            entry.facts.push(fact("Environment", more));
-        }
+        entry
+            .facts
+            .extend(self.differences("Environment", &incident.environment));
         entry.facts.extend(elsewhere(incident));
         for other in incident.others.iter().take(self.most) {
             let metric = name(&other.metric);
@@ -229,7 +251,7 @@ impl Wording<'_> {
         if let Some(change) = &comparison.change {
             entry.shade = change.kind.into();
             entry.facts.push(self.size("Speedup", change));
-            entry.plot = change.plot(self.machine);
+            entry.plot = change.plot(self.machine, None);
         } else if let Some(ci) = comparison.ci {
             let interval = words::interval_name(self.confidence);
             entry.place += &format!(" · {interval} {}", display::ratio_interval(ci));
@@ -244,6 +266,28 @@ impl Wording<'_> {
             text += &format!(" ({interval} {})", display::percent_interval(ci));
         }
         fact(label, text)
+    }
+
+    fn differences(&self, label: &str, differences: &[Difference]) -> Vec<Fact> {
+        let side = |value: &Option<String>| name(value.as_deref().unwrap_or("none"));
+        let line = |Difference {
+                        name: what,
+                        before,
+                        after,
+                    }: &Difference| {
+            fact(
+                label,
+                format!("{}: {} → {}", name(what), side(before), side(after)),
+            )
+        };
+        let mut facts: Vec<Fact> = differences.iter().take(self.most).map(line).collect();
+        if differences.len() > self.most {
+            facts.push(fact(
+                label,
+                display::plural(differences.len() - self.most, "more difference"),
+            ));
+        }
+        facts
     }
 
     fn revisions(&self, ranges: &[RevisionRange]) -> Vec<Fact> {
@@ -274,7 +318,7 @@ impl Wording<'_> {
     }
 }
 
-fn elsewhere(incident: &IncidentSummary) -> Option<Fact> {
+fn elsewhere(incident: &IncidentView) -> Option<Fact> {
     let known = incident
         .elsewhere
         .as_ref()
@@ -282,18 +326,16 @@ fn elsewhere(incident: &IncidentSummary) -> Option<Fact> {
     Some(fact("Elsewhere", name(&known.sentence())))
 }
 
-fn reach(incident: &IncidentSummary) -> Option<Fact> {
-    if incident.changes < 2 {
-        return None;
+fn reach(incident: &IncidentView) -> Option<Fact> {
+    let mut text = incident.reach();
+    if let Some(notable) = incident
+        .notable_tests
+        .filter(|&notable| notable < incident.tests)
+    {
+        text += &format!(
+            "; in {} the change is large enough to alert",
+            display::count(notable)
+        );
     }
-    let mut text = format!(
-        "{} in {}",
-        display::plural(incident.changes, "series"),
-        display::plural(incident.tests, "test")
-    );
-    if let Some(share) = incident.explains {
-        let share = display::share(share.min(1.0));
-        text += &format!("; this timer explains {share} of its test's change");
-    }
-    Some(fact("Reach", text))
+    (incident.changes > 1).then(|| fact("Changed", text))
 }

@@ -6,7 +6,7 @@ use askama::Template;
 
 use super::digest::Digest;
 use super::entry::Entry;
-use super::{Report, picture};
+use super::{NightlyReport, picture};
 use crate::{Error, Links};
 
 /// The most bytes of an email's parts, once encoded. Gmail cuts a message off at about 100 KB.
@@ -48,7 +48,7 @@ impl Html<'_> {
     }
 }
 
-impl Report {
+impl NightlyReport {
     /// The email, which stays under 100 KB however much changed. `links` must be absolute.
     pub fn letter(&self, links: &Links) -> Result<Letter, Error> {
         let subject = self.subject();

@@ -1,6 +1,6 @@
 //! The nightly report, and its forms: an email, a chat message and a page.
 //!
-//! A [`Report`] holds the facts. `digest` words them once, and each form only lays that out.
+//! A [`NightlyReport`] holds the facts. `digest` words them once, and each form only lays that out.
 
 mod digest;
 mod entry;
@@ -10,10 +10,11 @@ mod picture;
 mod report;
 mod verdict;
 
+pub use crate::compat::{IncidentSummary, Report};
 pub use letter::Letter;
 pub use page::{MessageRow, ReportList, ReportRow};
 pub use report::{
-    ChangeSummary, ComparisonSummary, Excerpt, IncidentSummary, Reading, Report, ReportKind,
+    ChangeSummary, ComparisonSummary, Excerpt, MissingMetric, NightlyReport, Reading, ReportKind,
     ReportedRun, Shortlist, TestCounts, TestState, TestSummary, Tone,
 };
 

@@ -6,7 +6,7 @@ use crevasse_model::{RunKey, Time};
 
 use super::digest::{Digest, sentence};
 use super::entry::Shade;
-use super::{Report, Tone};
+use super::{NightlyReport, Tone};
 use crate::pages::words;
 use crate::{Error, Section, Shell};
 
@@ -117,7 +117,7 @@ struct ReportPage<'a> {
     message: Option<&'a MessageRow>,
 }
 
-impl Report {
+impl NightlyReport {
     /// The report as a page.
     pub fn page(&self, shell: &Shell) -> Result<String, Error> {
         self.html(shell, None)

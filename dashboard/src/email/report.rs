@@ -3,15 +3,17 @@
 use std::collections::BTreeMap;
 
 use chrono::NaiveDate;
-use crevasse_model::context::{Difference, RevisionRange};
-use crevasse_model::incident::elsewhere::Elsewhere;
-use crevasse_model::{Kind, Revision, Time};
+use crevasse_model::{Finding, Kind, Revision, SeriesInfo, Time};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::incident::IncidentView;
+
 /// What one run showed, or that a run did not come.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Report {
+#[schema(as = Report)]
+#[non_exhaustive]
+pub struct NightlyReport {
     /// The version of this format.
     pub version: u32,
     /// What it is about.
@@ -35,26 +37,52 @@ pub struct Report {
     /// The confidence of the intervals.
     pub confidence: f64,
     /// New incidents for the worse, the most important first.
-    pub regressions: Shortlist<IncidentSummary>,
+    pub regressions: Shortlist<IncidentView>,
     /// Regressions that were undone.
-    pub recovered: Shortlist<IncidentSummary>,
+    pub recovered: Shortlist<IncidentView>,
     /// New incidents for the better.
-    pub improvements: Shortlist<IncidentSummary>,
+    pub improvements: Shortlist<IncidentView>,
     /// Changes large enough for an alert that are not yet confirmed: the largest of each test.
     pub suspected: Shortlist<ChangeSummary>,
-    /// Recent regressions from earlier reports that have not recovered and are not settled.
-    pub still_open: Shortlist<IncidentSummary>,
+    /// Recent regressions from earlier reports that have not recovered and that nobody has triaged.
+    pub still_open: Shortlist<IncidentView>,
     /// The tracked comparisons, those that changed first.
     pub comparisons: Shortlist<ComparisonSummary>,
     /// The tests, those that need a look first.
     pub tests: Shortlist<TestSummary>,
     /// How many tests are in each state.
     pub test_counts: TestCounts,
+    /// The metrics that passed tests used to report, and this run lacks.
+    #[serde(default)]
+    pub missing: Shortlist<MissingMetric>,
 }
 
-impl Report {
+impl NightlyReport {
     /// The version of the format that this release writes.
     pub const VERSION: u32 = 1;
+
+    /// A report with nothing in it yet.
+    pub fn new(project: &str, machine: &str, date: NaiveDate) -> Self {
+        Self {
+            version: Self::VERSION,
+            project: project.to_owned(),
+            machine: machine.to_owned(),
+            date,
+            ..Self::default()
+        }
+    }
+}
+
+/// A metric that its test no longer reports.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct MissingMetric {
+    /// The number of its series.
+    pub series: i64,
+    /// Its test.
+    pub test: String,
+    /// Its name.
+    pub metric: String,
 }
 
 /// What a report is about.
@@ -141,31 +169,6 @@ pub struct ReportedRun {
     pub disturbed: bool,
 }
 
-/// An incident as it stood on the night of a report.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct IncidentSummary {
-    /// Its id.
-    pub id: i64,
-    /// What people made of it, unless it is still open.
-    pub status: Option<String>,
-    /// The change that it most likely comes from.
-    pub origin: ChangeSummary,
-    /// The share of its test's added or saved time that the origin explains.
-    pub explains: Option<f64>,
-    /// How many series changed.
-    pub changes: usize,
-    /// How many tests those belong to.
-    pub tests: usize,
-    /// The largest change in each of a few other tests.
-    pub others: Vec<ChangeSummary>,
-    /// The commits of each source between the last run before it and the first that shows it.
-    pub revisions: Vec<RevisionRange>,
-    /// What differed between the environments of those two runs.
-    pub environment: Vec<Difference>,
-    /// Whether other machines saw it, for the incidents that are told in full.
-    pub elsewhere: Option<Elsewhere>,
-}
-
 /// A move of one series from one level to another.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct ChangeSummary {
@@ -191,6 +194,25 @@ pub struct ChangeSummary {
     pub ci: Option<[f64; 2]>,
     /// The points to plot, for the changes that get a plot.
     pub excerpt: Option<Excerpt>,
+}
+
+impl ChangeSummary {
+    /// A finding whose first run on the new level was on `date`, with no points to plot.
+    pub fn of(series: &SeriesInfo, finding: &Finding, date: NaiveDate) -> Self {
+        Self {
+            series: series.id,
+            test: series.test.clone(),
+            metric: series.metric.clone(),
+            unit: series.unit.clone(),
+            kind: finding.kind,
+            date,
+            before: finding.before,
+            after: finding.after,
+            ratio: finding.ratio,
+            ci: finding.ci,
+            excerpt: None,
+        }
+    }
 }
 
 /// The points around a change.
@@ -298,6 +320,16 @@ pub struct TestCounts {
 }
 
 impl TestCounts {
+    /// How many tests ran.
+    pub(super) fn total(&self) -> usize {
+        self.passed + self.failed + self.still_failing + self.flaky + self.muted
+    }
+
+    /// Whether there are several tests, and every one passes after having failed.
+    pub fn all_pass_again(&self) -> bool {
+        self.fixed > 1 && self.fixed == self.total()
+    }
+
     /// Counts these tests.
     pub fn of(tests: &[TestSummary]) -> Self {
         let count = |state| tests.iter().filter(|test| test.state == state).count();

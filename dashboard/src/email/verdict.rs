@@ -2,12 +2,13 @@
 
 use crevasse_model::display::{self, plural};
 
-use super::{IncidentSummary, Report, ReportKind, Shortlist, TestState, clip};
+use super::{NightlyReport, ReportKind, Shortlist, TestState, clip};
+use crate::incident::IncidentView;
 
 /// The most characters of a name in a subject.
 const SHORT: usize = 44;
 
-impl Report {
+impl NightlyReport {
     /// The subject of its email.
     pub fn subject(&self) -> String {
         let project = clip(&self.project, SHORT);
@@ -30,9 +31,17 @@ impl Report {
             ReportKind::MissedRun => parts.push("the expected run did not arrive".into()),
             ReportKind::Test => parts.push("test message".into()),
         }
-        parts.extend(self.tests_in(TestState::Failed, counts.failed, "failed"));
+        if counts.failed > 0 && counts.passed == 0 && counts.total() > 1 {
+            parts.push(format!("all {} failed", plural(counts.total(), "test")));
+        } else {
+            parts.extend(self.tests_in(TestState::Failed, counts.failed, "failed"));
+        }
         parts.extend(self.tests_in(TestState::Vanished, counts.vanished, "vanished"));
+        parts.extend(self.missing_metrics());
         parts.extend(self.speedups());
+        if counts.all_pass_again() {
+            parts.push(format!("all {} pass again", plural(counts.fixed, "test")));
+        }
         if self.recovered.total > 0 {
             parts.push(format!(
                 "{} recovered",
@@ -91,6 +100,18 @@ impl Report {
         }
     }
 
+    fn missing_metrics(&self) -> Option<String> {
+        let first = self.missing.items.first()?;
+        Some(match self.missing.total {
+            1 => format!(
+                "{} no longer reports {}",
+                clip(&first.test, SHORT),
+                clip(&first.metric, SHORT)
+            ),
+            total => format!("{} no longer reported", plural(total, "metric")),
+        })
+    }
+
     fn speedups(&self) -> Option<String> {
         let changed = self.comparisons.items.iter();
         let changed: Vec<_> = changed
@@ -114,13 +135,15 @@ impl Report {
     }
 }
 
-fn incidents(list: &Shortlist<IncidentSummary>, noun: &str, lead: bool) -> Option<String> {
-    let IncidentSummary { origin, tests, .. } = list.items.first()?;
-    let what = format!("{} {}", clip(&origin.metric, SHORT), origin.size());
-    Some(match (list.total, *tests) {
-        (total, _) if !lead => plural(total, noun),
-        (1, ..=1) => format!("{noun}, {what} in {}", clip(&origin.test, SHORT)),
-        (1, tests) => format!("{noun} in {}, led by {what}", plural(tests, "test")),
-        (total, _) => format!("{}, led by {what}", plural(total, noun)),
-    })
+fn incidents(list: &Shortlist<IncidentView>, noun: &str, lead: bool) -> Option<String> {
+    let first = list.items.first()?;
+    let headline = first.headline_with(|name| clip(name, SHORT));
+    Some(
+        match (list.total, first.notable_tests.unwrap_or(first.tests)) {
+            (total, _) if !lead => plural(total, noun),
+            (1, ..=1) => format!("{noun}, {headline}"),
+            (1, tests) => format!("{noun} in {}, led by {headline}", plural(tests, "test")),
+            (total, _) => format!("{}, led by {headline}", plural(total, noun)),
+        },
+    )
 }

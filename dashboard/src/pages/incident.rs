@@ -1,12 +1,11 @@
 //! One incident: where it comes from, what it touched, what else changed, and what people decided.
 
 use askama::Template;
-use crevasse_model::context::{Difference, RevisionRange};
-use crevasse_model::incident::elsewhere::Elsewhere;
-use crevasse_model::{Finding, Kind, Series, Time, display};
+use crevasse_model::{Finding, Series, Time, display};
 
 use super::parts::Pager;
-use super::{ChangeRow, IncidentRow, Listing, Page, RunSummary, words};
+use super::{ChangeRow, Listing, Page, RunSummary, words};
+use crate::incident::IncidentView;
 use crate::plot::{self, Ink, Plot, Symbol, Tip};
 use crate::{Error, Section, Shell};
 
@@ -28,31 +27,20 @@ pub struct Decision {
 /// The page of an incident.
 #[derive(Template)]
 #[template(path = "pages/incident.html")]
-pub struct IncidentPage {
+#[non_exhaustive]
+pub struct OneIncident {
     /// The frame.
     pub shell: Shell,
     /// The incident.
-    pub row: IncidentRow,
-    /// Whether the analysis, run again, no longer finds it.
-    pub withdrawn: bool,
+    pub incident: IncidentView,
     /// The last run before it.
     pub before: RunSummary,
     /// The first run that shows it.
     pub after: RunSummary,
-    /// When it was confirmed.
-    pub confirmed: Time,
-    /// When it was seen to be undone.
-    pub recovered: Option<Time>,
-    /// What was built in `before` and `after`.
-    pub revisions: Vec<RevisionRange>,
-    /// How their environments differ.
-    pub environment: Vec<Difference>,
     /// What people noted on those days.
     pub annotations: Vec<String>,
-    /// Whether other machines saw it too.
-    pub elsewhere: Elsewhere,
-    /// The origin's series around the change; none if an alias has removed it.
-    pub origin: Option<Series>,
+    /// The origin's series around its change. It has no points if an alias has removed it.
+    pub origin: (Series, Finding),
     /// A few more of its series, likewise.
     pub excerpts: Vec<(Series, Finding)>,
     /// Its changes, the largest first.
@@ -65,40 +53,49 @@ pub struct IncidentPage {
     pub statuses: Vec<(&'static str, String, bool)>,
 }
 
-impl IncidentPage {
-    fn headline(&self) -> String {
-        let origin = &self.row.origin;
-        let size = origin.size();
-        let verb = if origin.finding.after > origin.finding.before {
-            "rose"
-        } else {
-            "fell"
-        };
-        format!(
-            "{} {verb} {}",
-            origin.series.metric,
-            size.trim_start_matches(['+', '-'])
-        )
+impl OneIncident {
+    /// The page with its main plot alone. `runs` are the last before it and the first that shows it.
+    pub fn new(
+        shell: Shell,
+        incident: IncidentView,
+        origin: (Series, Finding),
+        [before, after]: [RunSummary; 2],
+    ) -> Self {
+        Self {
+            shell,
+            incident,
+            before,
+            after,
+            annotations: Vec::new(),
+            origin,
+            excerpts: Vec::new(),
+            changes: Listing::default(),
+            confidence: 0.0,
+            decisions: Vec::new(),
+            statuses: Vec::new(),
+        }
     }
 
     fn path(&self) -> String {
-        format!("incidents/{}", self.row.id)
+        format!("incidents/{}", self.incident.id)
     }
 
     fn pager(&self) -> Option<Pager> {
         self.changes.pager(&self.shell.links, &self.path(), &[])
     }
 
-    fn is_regression(&self) -> bool {
-        self.row.origin.finding.kind == Kind::Regression
-    }
-
     fn mute_url(&self) -> String {
-        super::rules::mute_url(&self.shell.links, &self.row.origin.series)
+        super::rules::mute_url(&self.shell.links, &self.origin.0.info)
     }
 
     fn plot(&self, series: &Series, finding: &Finding) -> Plot {
-        let mut plot = plot::excerpt(series, finding);
+        let is_origin = *finding == self.origin.1;
+        let ended = self
+            .incident
+            .recovery
+            .filter(|_| is_origin)
+            .map(|recovery| recovery.date);
+        let mut plot = plot::excerpt_until(series, finding, ended);
         let tips = series.points.iter().map(|point| Tip {
             at: plot::xy(point),
             text: format!(
@@ -112,11 +109,24 @@ impl IncidentPage {
         plot
     }
 
-    fn origin_figure(&self, series: &Series) -> Result<String, Error> {
-        let finding = &self.row.origin.finding;
+    fn origin_figure(&self) -> Result<String, Error> {
+        let (series, finding) = &self.origin;
         let mut plot = self.plot(series, finding);
-        plot.key(Ink::Data(0), Some(Symbol::Dot), "Before");
-        plot.key(finding.kind.into(), Some(Symbol::Dot), "Since");
+        let is_over = self.incident.recovery.is_some();
+        plot.key(
+            Ink::Data(0),
+            Some(Symbol::Dot),
+            if is_over {
+                "Before and after"
+            } else {
+                "Before"
+            },
+        );
+        plot.key(
+            finding.kind.into(),
+            Some(Symbol::Dot),
+            if is_over { "While it lasted" } else { "Since" },
+        );
         plot.key(Ink::Text, Some(Symbol::Dash), "Old level");
         plot.key(
             finding.kind.into(),
@@ -127,11 +137,15 @@ impl IncidentPage {
     }
 }
 
-impl Page for IncidentPage {
+impl Page for OneIncident {
     fn heading(&self) -> (Section, String) {
         (
             Section::Incidents,
-            format!("Incident {}: {}", self.row.id, self.headline()),
+            format!(
+                "Incident {}: {}",
+                self.incident.id,
+                self.incident.headline()
+            ),
         )
     }
 

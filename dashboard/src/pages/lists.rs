@@ -5,7 +5,7 @@ use crevasse_model::{SeriesInfo, display};
 use serde::Deserialize;
 
 use super::parts::Pager;
-use super::{IncidentRow, Listing, Page, RunSummary, Trend, words};
+use super::{IncidentLine, Listing, Page, RunSummary, Trend, words};
 use crate::{Links, Section, Shell};
 
 /// What a reader narrows a list by: its query string. An empty field narrows nothing.
@@ -47,7 +47,8 @@ impl Filter {
 /// A project's incidents.
 #[derive(Template)]
 #[template(path = "pages/incidents.html")]
-pub struct IncidentList {
+#[non_exhaustive]
+pub struct Incidents {
     /// The frame.
     pub shell: Shell,
     /// What the reader asked for.
@@ -57,7 +58,20 @@ pub struct IncidentList {
     /// The values of [`Filter::show`], each with its label.
     pub views: Vec<(&'static str, &'static str)>,
     /// What matches.
-    pub rows: Listing<IncidentRow>,
+    pub rows: Listing<IncidentLine>,
+}
+
+impl Incidents {
+    /// An empty list.
+    pub fn new(shell: Shell, filter: Filter) -> Self {
+        Self {
+            shell,
+            filter,
+            machines: Vec::new(),
+            views: Vec::new(),
+            rows: Listing::default(),
+        }
+    }
 }
 
 /// A series in a list.
@@ -108,7 +122,7 @@ pub struct RunList {
     pub rows: Listing<RunSummary>,
 }
 
-impl Page for IncidentList {
+impl Page for Incidents {
     fn heading(&self) -> (Section, String) {
         (Section::Incidents, "Incidents".to_owned())
     }

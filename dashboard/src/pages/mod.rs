@@ -18,15 +18,16 @@ use askama::Template;
 pub use compare::{Choice, ComparePage, ComparisonPage, Tracked};
 pub use deletion::DeletionPage;
 pub use grid::{Cell, Day, Grid, MachinePage};
-pub use incident::{Decision, IncidentPage};
-pub use lists::{Filter, IncidentList, RunList, SeriesList, SeriesRow};
-pub use overview::{MachineStatus, Overview};
-pub use parts::{ChangeRow, Exclusion, IncidentRow, Listing, RunSummary, Trend};
+pub use incident::{Decision, OneIncident};
+pub use lists::{Filter, Incidents, RunList, SeriesList, SeriesRow};
+pub use overview::{FrontPage, MachineStatus};
+pub use parts::{ChangeRow, Exclusion, IncidentLine, Listing, RunSummary, Trend};
 pub use rules::{AliasRow, AnnotationRow, MuteRow, RulesPage};
 pub use run::RunPage;
 pub use series::{RunNote, SeriesPage, SeriesView};
 pub use site::{ErrorPage, HomePage, LoginPage};
 
+pub use crate::compat::{IncidentList, IncidentPage, IncidentRow, Overview};
 use crate::{Error, Section, Shell};
 
 /// Something that fills a browser's window.

@@ -4,7 +4,7 @@ use askama::Template;
 use chrono::TimeDelta;
 use crevasse_model::{Time, display};
 
-use super::{ChangeRow, Grid, IncidentRow, Listing, Page, RunSummary, Tracked, words};
+use super::{ChangeRow, Grid, IncidentLine, Listing, Page, RunSummary, Tracked, words};
 use crate::{Section, Shell};
 
 /// With no run for this long, a project is shown as the record of a past time.
@@ -28,7 +28,8 @@ pub struct MachineStatus {
 /// A project's front page.
 #[derive(Template)]
 #[template(path = "pages/overview.html")]
-pub struct Overview {
+#[non_exhaustive]
+pub struct FrontPage {
     /// The frame.
     pub shell: Shell,
     /// The present, or when a static report was made.
@@ -39,23 +40,40 @@ pub struct Overview {
     pub machine_names: Vec<String>,
     /// The chosen machines, the one that ran last first.
     pub machines: Vec<MachineStatus>,
-    /// The open regressions of the last [`Self::RECENT_DAYS`], the most important first.
-    pub recent: Listing<IncidentRow>,
+    /// The open regressions confirmed in the last [`Self::RECENT_DAYS`], the most important first.
+    pub recent: Listing<IncidentLine>,
     /// The earlier open regressions, likewise.
-    pub older: Listing<IncidentRow>,
+    pub older: Listing<IncidentLine>,
     /// Notable regressions that are not yet confirmed.
     pub suspected: Listing<ChangeRow>,
     /// Recent incidents that need nobody: improvements, and regressions recovered or triaged.
-    pub settled: Listing<IncidentRow>,
+    pub settled: Listing<IncidentLine>,
     /// The comparisons that the configuration names.
     pub comparisons: Vec<Tracked>,
     /// Tests by nights, for the first few machines.
     pub grids: Vec<Grid>,
 }
 
-impl Overview {
+impl FrontPage {
     /// How far back from the newest run counts as recent.
     pub const RECENT_DAYS: i64 = 30;
+
+    /// The page of a project with no runs.
+    pub fn new(shell: Shell, now: Time) -> Self {
+        Self {
+            shell,
+            now,
+            machine: String::new(),
+            machine_names: Vec::new(),
+            machines: Vec::new(),
+            recent: Listing::default(),
+            older: Listing::default(),
+            suspected: Listing::default(),
+            settled: Listing::default(),
+            comparisons: Vec::new(),
+            grids: Vec::new(),
+        }
+    }
 
     fn newest(&self) -> Option<Time> {
         self.machines
@@ -145,7 +163,7 @@ impl Overview {
     }
 }
 
-impl Page for Overview {
+impl Page for FrontPage {
     fn heading(&self) -> (Section, String) {
         (Section::Overview, self.verdict())
     }

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 
 use crevasse_model::{Finding, Kind, Point, Revision, RunKey, SeriesInfo, Time, display};
 
+use super::words;
+use crate::incident::{IncidentView, Lead};
 use crate::plot::{Ink, sparkline};
 use crate::{Error, Links};
 
@@ -18,6 +20,17 @@ pub struct Listing<T> {
     pub page: usize,
     /// The most items on a page.
     pub size: usize,
+}
+
+impl<T> Default for Listing<T> {
+    fn default() -> Self {
+        Self {
+            items: Vec::new(),
+            total: 0,
+            page: 1,
+            size: 1,
+        }
+    }
 }
 
 /// The links to the neighbours of a page.
@@ -174,72 +187,28 @@ impl ChangeRow {
         display::change(self.finding.ratio, self.finding.before, self.finding.after)
     }
 
-    /// `1.20 s → 1.49 s`.
     pub(super) fn levels(&self) -> String {
-        // A line may break at the arrow, but not between a number and its unit.
-        let value = |level| display::value(level, &self.series.unit).replacen(' ', "\u{a0}", 1);
-        format!(
-            "{} → {}",
-            value(self.finding.before),
-            value(self.finding.after)
-        )
+        words::levels(self.finding.before, self.finding.after, &self.series.unit)
     }
 }
 
 /// An incident in a list.
 #[derive(Clone, Debug)]
-pub struct IncidentRow {
-    /// Its number in the store.
-    pub id: i64,
-    /// The change at its origin.
-    pub origin: ChangeRow,
-    /// The share of its test's added or saved time that the origin explains.
-    pub explains: Option<f64>,
-    /// How many series changed.
-    pub changes: usize,
-    /// How many tests those belong to.
-    pub tests: usize,
-    /// Whether it is large enough to tell people of.
-    pub alerted: bool,
-    /// Whether a later change undid it.
-    pub recovered: bool,
-    /// What people made of it, such as `false alarm`; none while it is open.
-    pub status: Option<String>,
-    /// Whether mutes silence it.
-    pub muted: bool,
+#[non_exhaustive]
+pub struct IncidentLine {
+    /// The incident.
+    pub incident: IncidentView,
+    /// The values of its origin around it.
+    pub trend: Trend,
 }
 
-impl IncidentRow {
-    /// Classes and labels that say where it stands.
-    pub(super) fn badges(&self) -> Vec<(&str, &str)> {
-        let regression = self.origin.finding.kind == Kind::Regression;
-        let mut badges = Vec::from_iter(self.status.as_deref().map(|status| ("", status)));
-        if self.recovered {
-            badges.push(if regression {
-                ("better", "recovered")
-            } else {
-                ("", "undone")
-            });
-        }
-        if self.muted {
-            badges.push(("", "muted"));
-        }
-        if !regression {
-            badges.push(("better", "improvement"));
-        } else if !self.alerted {
-            badges.push(("", "minor"));
-        } else if badges.is_empty() {
-            badges.push(("worse", "open"));
-        }
-        badges
+impl IncidentLine {
+    /// An incident with the values around it.
+    pub fn new(incident: IncidentView, trend: Trend) -> Self {
+        Self { incident, trend }
     }
 
-    /// `12 changes in 3 tests`.
-    pub(super) fn reach(&self) -> String {
-        let changes = display::plural(self.changes, "change");
-        match self.tests {
-            0 | 1 => changes,
-            tests => format!("{changes} in {}", display::plural(tests, "test")),
-        }
+    pub(super) fn lead(&self) -> Lead<'_> {
+        self.incident.lead(str::to_owned)
     }
 }

@@ -53,6 +53,13 @@ pub fn revisions(revisions: &BTreeMap<String, Revision>, separator: &str) -> Str
     each.collect::<Vec<_>>().join(separator)
 }
 
+/// `1.20 s → 1.49 s`.
+pub fn levels(before: f64, after: f64, unit: &str) -> String {
+    // A line may break at the arrow, but not between a number and its unit.
+    let value = |level| display::value(level, unit).replacen(' ', "\u{a0}", 1);
+    format!("{} → {}", value(before), value(after))
+}
+
 /// A confidence as the name of its intervals: `99% interval`.
 pub fn interval_name(confidence: f64) -> String {
     format!("{}% interval", (confidence * 1e6).round() / 1e4)

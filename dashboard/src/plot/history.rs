@@ -157,20 +157,27 @@ impl<'a> History<'a> {
 ///
 /// It needs no analysis, so a caller need not read the whole history.
 pub fn excerpt(series: &Series, finding: &Finding) -> Plot {
+    excerpt_until(series, finding, None)
+}
+
+/// An [`excerpt`] of a change that is over from the day `ended` on.
+pub(crate) fn excerpt_until(series: &Series, finding: &Finding, ended: Option<NaiveDate>) -> Plot {
     let points = &series.points[..];
     let mut plot = frame(series);
     let first = points.iter().position(|point| point.run == finding.run);
     let (old, new) = points.split_at(first.unwrap_or(points.len()));
+    let lasts = |point: &Point| ended.is_none_or(|day| point.time.date_naive() < day);
+    let (new, over) = new.split_at(new.partition_point(lasts).max(new.len().min(1)));
     plot.add(Ink::Muted, Mark::Thin(points.iter().map(xy).collect()));
     plot.add(
         Ink::Data(0),
-        Mark::Points(old.iter().map(xy).collect(), Symbol::Dot),
+        Mark::Points(old.iter().chain(over).map(xy).collect(), Symbol::Dot),
     );
     plot.add(
         finding.kind.into(),
         Mark::Points(new.iter().map(xy).collect(), Symbol::Dot),
     );
-    if let (Some(first), Some(newest)) = (first, points.last()) {
+    if let (Some(first), Some(newest)) = (first, new.last()) {
         let cut = boundary(points, first);
         let confirmed = new
             .iter()
@@ -188,6 +195,10 @@ pub fn excerpt(series: &Series, finding: &Finding) -> Plot {
                 display::change(finding.ratio, finding.before, finding.after),
             ),
         );
+    }
+    if !over.is_empty() {
+        let end = boundary(points, points.len() - over.len());
+        plot.add(Ink::Data(0), Mark::Flag(end, "undone".into()));
     }
     plot
 }

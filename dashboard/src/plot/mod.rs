@@ -9,6 +9,7 @@ pub mod paired;
 mod spark;
 
 pub use axis::{Axis, Scale};
+pub(crate) use history::excerpt_until;
 pub use history::{History, Span, excerpt};
 pub(crate) use history::{magnitude, xy};
 pub use spark::sparkline;

@@ -2,19 +2,20 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use crevasse_model::incident::Details;
 use crevasse_model::{Incident, Kind, RunKey, SeriesInfo};
 use sqlx::FromRow;
 
 use super::timeline::Timeline;
 use crate::db::{Conn, Lock, Rows, Value, sql};
-use crate::store::{MachineId, StoreError};
+use crate::store::{MachineId, StoreError, StoredDetails};
 
 /// How many runs an incident may move in a replay and still be the one that people know.
 const DRIFT: usize = 3;
 
 const COLUMNS: &str = "machine_id, number, regression, previous_run_id, run_id, confirmed_run_id,
     alerted_run_id, recovered_run_id, changes, tests, importance, origin, origin_series, alert_due,
-    recovery_due";
+    recovery_due, details";
 
 /// An incident as it is stored.
 #[derive(FromRow)]
@@ -37,7 +38,7 @@ pub(super) async fn save(
     machine: MachineId,
     timeline: &Timeline,
     series: &[SeriesInfo],
-    found: &BTreeMap<u32, Incident>,
+    found: &BTreeMap<u32, (Incident, Details)>,
     replay: bool,
 ) -> Result<(), StoreError> {
     let numbers: Vec<i64> = found.keys().copied().map(i64::from).collect();
@@ -58,9 +59,9 @@ pub(super) async fn save(
 
     let mut new_rows = Rows::new("incidents", COLUMNS);
     let placeholders = vec!["?"; COLUMNS.split(',').count()].join(", ");
-    for incident in found.values() {
+    for (incident, details) in found.values() {
         let old = same.get(&incident.number).copied();
-        let row = row(machine, incident, old, timeline, series)?;
+        let row = row(machine, incident, details, old, timeline, series)?;
         match old {
             None => new_rows.push(row),
             Some(old) => {
@@ -93,7 +94,7 @@ pub(super) async fn save(
 /// among those, the ones with the same origin.
 fn recognise<'a>(
     known: &'a [Known],
-    found: &BTreeMap<u32, Incident>,
+    found: &BTreeMap<u32, (Incident, Details)>,
     timeline: &Timeline,
 ) -> HashMap<u32, &'a Known> {
     let mut candidates = Vec::new();
@@ -101,9 +102,9 @@ fn recognise<'a>(
         let origin = serde_json::from_str(&old.origin_series)
             .ok()
             .map(|info: SeriesInfo| info.id);
-        for incident in found
+        for (incident, _) in found
             .values()
-            .filter(|new| (new.kind == Kind::Regression) == old.regression)
+            .filter(|(new, _)| (new.kind == Kind::Regression) == old.regression)
         {
             if let Some(distance @ ..=DRIFT) = timeline.distance(old.run_id, incident.run) {
                 let other_origin = origin != Some(incident.origin.finding.series);
@@ -133,10 +134,11 @@ fn recognise<'a>(
 fn row(
     machine: MachineId,
     incident: &Incident,
+    details: &Details,
     old: Option<&Known>,
     timeline: &Timeline,
     series: &[SeriesInfo],
-) -> Result<[Value<'static>; 15], StoreError> {
+) -> Result<[Value<'static>; 16], StoreError> {
     // An event is due if it happened in this pass and is news, or was due already.
     let due = |now: Option<RunKey>, before: Option<(Option<RunKey>, bool)>| {
         now.is_some_and(|run| match before {
@@ -156,10 +158,17 @@ fn row(
             old.map(|old| (old.recovered_run_id, old.recovery_due)),
         );
 
+    let info = |id| Some(&series[series.binary_search_by_key(&id, |info| info.id).ok()?]);
     let origin = incident.origin.finding.series;
-    let origin_series = series.binary_search_by_key(&origin, |info| info.id);
     let origin_series =
-        origin_series.map_err(|_| StoreError::NotFound(format!("series {origin}")))?;
+        info(origin).ok_or_else(|| StoreError::NotFound(format!("series {origin}")))?;
+    let details = StoredDetails {
+        found: details.clone(),
+        total_series: details.total.and_then(|total| info(total.series)).cloned(),
+        over_since: details
+            .recovery
+            .and_then(|recovery| timeline.time(recovery.run)),
+    };
     let unwritable = StoreError::encoding("an incident");
     Ok([
         machine.into(),
@@ -176,11 +185,12 @@ fn row(
         serde_json::to_string(&incident.origin)
             .map_err(&unwritable)?
             .into(),
-        serde_json::to_string(&series[origin_series])
+        serde_json::to_string(origin_series)
             .map_err(&unwritable)?
             .into(),
         alert_due.into(),
         recovery_due.into(),
+        serde_json::to_string(&details).map_err(&unwritable)?.into(),
     ])
 }
 

@@ -1,9 +1,10 @@
 //! One analysis of one machine, inside one transaction.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Arc;
 
-use crevasse_model::{Catalog, Finding, Incident, Monitor, Night, RunKey, SeriesId};
+use crevasse_model::incident::{Circumstances, Findings};
+use crevasse_model::{Catalog, Monitor, Night, RunKey, SeriesId};
 
 use super::timeline::{Entry, Timeline};
 use super::{Depth, incidents};
@@ -20,42 +21,14 @@ const BATCH_POINTS: i64 = 30_000;
 #[derive(Default)]
 struct Progress {
     monitor: Monitor,
-    /// Confirmed and not yet written.
-    confirmed: Vec<Finding>,
-    /// As of each series' newest point.
-    suspected: HashMap<SeriesId, Finding>,
-    /// Every series that had a point.
-    seen: HashSet<SeriesId>,
-    incidents: BTreeMap<u32, Incident>,
-    disturbed: Vec<RunKey>,
-    /// Called disturbed, but in fact the first night of an incident.
-    explained: Vec<RunKey>,
+    findings: Findings,
 }
 
 impl Progress {
-    fn observe(mut self, catalog: &Catalog, nights: &[Night]) -> Self {
-        for night in nights {
-            let observation = self.monitor.observe(catalog, night);
-            for (series, _) in &night.values {
-                self.suspected.remove(series);
-                self.seen.insert(*series);
-            }
-            self.suspected.extend(
-                observation
-                    .suspected
-                    .into_iter()
-                    .map(|finding| (finding.series, finding)),
-            );
-            self.explained.extend(observation.explained);
-            self.confirmed.extend(observation.confirmed);
-            self.incidents.extend(
-                observation
-                    .incidents
-                    .into_iter()
-                    .map(|incident| (incident.number, incident)),
-            );
-            self.disturbed
-                .extend(observation.disturbed.then_some(night.run));
+    fn advance(mut self, catalog: &Catalog, nights: &[(Night, Circumstances)]) -> Self {
+        for (night, circumstances) in nights {
+            self.monitor
+                .advance(catalog, night, circumstances, &mut self.findings);
         }
         self
     }
@@ -113,28 +86,29 @@ async fn detect(
         let catalog = Arc::clone(&catalog);
         // The database works on the next batch while this one is observed.
         let (observed, next) = tokio::join!(
-            compute(move || progress.observe(&catalog, &nights)),
+            compute(move || progress.advance(&catalog, &nights)),
             async {
                 rows.insert(tx).await?;
                 load_nights(tx, batches.next().unwrap_or_default()).await
             }
         );
         (progress, nights) = (observed?, next?);
-        for finding in progress.confirmed.drain(..) {
+        for finding in progress.findings.confirmed.drain(..) {
             rows.push(finding_row(machine.id, &finding, false));
         }
     }
 
-    let seen: Vec<SeriesId> = progress.seen.into_iter().collect();
+    let Progress { monitor, findings } = progress;
+    let seen: Vec<SeriesId> = findings.suspected.keys().copied().collect();
     let outdated = sql(
         "DELETE FROM changes WHERE machine_id = ? AND incident IS NULL AND suspected AND series_id IN ?",
     );
     outdated.bind(machine.id).bind(&seen[..]).run(tx).await?;
-    for finding in progress.suspected.values() {
+    for finding in findings.suspected.values().flatten() {
         rows.push(finding_row(machine.id, finding, true));
     }
     rows.insert(tx).await?;
-    for (disturbed, runs) in [(true, &progress.disturbed), (false, &progress.explained)] {
+    for (disturbed, runs) in [(true, &findings.disturbed), (false, &findings.explained)] {
         sql("UPDATE runs SET disturbed = ? WHERE id IN ?")
             .bind(disturbed)
             .bind(&runs[..])
@@ -146,11 +120,11 @@ async fn detect(
         machine.id,
         timeline,
         &series,
-        &progress.incidents,
+        &findings.incidents,
         replay,
     )
     .await?;
-    save_monitor(tx, machine.id, progress.monitor).await
+    save_monitor(tx, machine.id, monitor).await
 }
 
 fn batches<'a>(entries: &'a [&'a Entry]) -> Vec<&'a [&'a Entry]> {
@@ -166,7 +140,10 @@ fn batches<'a>(entries: &'a [&'a Entry]) -> Vec<&'a [&'a Entry]> {
     entries.split_inclusive(full).collect()
 }
 
-async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, StoreError> {
+async fn load_nights(
+    tx: &mut Conn,
+    entries: &[&Entry],
+) -> Result<Vec<(Night, Circumstances)>, StoreError> {
     if entries.is_empty() {
         return Ok(Vec::new());
     }
@@ -179,6 +156,7 @@ async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, St
     .bind(keys.iter().copied().max());
     let mut points: Vec<(RunKey, SeriesId, f64)> = query.bind(&keys[..]).all(tx).await?;
     points.sort_by_key(|&(run, series, _)| (run, series));
+    let mut circumstances = load_circumstances(tx, &keys).await?;
     let night = |entry: &&Entry| {
         let of_run = points[points.partition_point(|point| point.0 < entry.id)..].iter();
         Night {
@@ -190,7 +168,39 @@ async fn load_nights(tx: &mut Conn, entries: &[&Entry]) -> Result<Vec<Night>, St
                 .collect(),
         }
     };
-    Ok(entries.iter().map(night).collect())
+    let nights = entries.iter().map(|entry| {
+        (
+            night(entry),
+            circumstances.remove(&entry.id).unwrap_or_default(),
+        )
+    });
+    Ok(nights.collect())
+}
+
+async fn load_circumstances(
+    tx: &mut Conn,
+    runs: &[RunKey],
+) -> Result<HashMap<RunKey, Circumstances>, StoreError> {
+    let damaged = StoreError::encoding("a stored run");
+    let mut all: HashMap<RunKey, Circumstances> = HashMap::new();
+    let query = sql("SELECT id, revisions FROM runs WHERE id IN ?").bind(runs);
+    for (run, revisions) in query.all::<(RunKey, String)>(tx).await? {
+        all.entry(run).or_default().revisions =
+            serde_json::from_str(&revisions).map_err(&damaged)?;
+    }
+    let query = sql("SELECT run_id, test, parameters FROM results
+         WHERE run_id BETWEEN ? AND ? AND run_id IN ? AND passed AND parameters IS NOT NULL")
+    .bind(runs.iter().copied().min())
+    .bind(runs.iter().copied().max())
+    .bind(runs);
+    for (run, test, parameters) in query.all::<(RunKey, String, String)>(tx).await? {
+        let parameters = serde_json::from_str(&parameters).map_err(&damaged)?;
+        all.entry(run)
+            .or_default()
+            .parameters
+            .insert(test, parameters);
+    }
+    Ok(all)
 }
 
 /// The saved monitor, unless there is none that this release can read.

@@ -2,11 +2,11 @@
 
 use std::collections::HashMap;
 
-use crevasse_model::RunKey;
+use crevasse_model::{RunKey, Time};
 use sqlx::FromRow;
 
 use crate::db::{Conn, DbError, sql};
-use crate::store::MachineId;
+use crate::store::{MachineId, time};
 
 #[derive(FromRow)]
 pub(super) struct Entry {
@@ -79,6 +79,12 @@ impl Timeline {
     pub fn is_news(&self, run: RunKey) -> bool {
         let position = self.positions.get(&run).zip(self.first_news);
         position.is_some_and(|(&at, first)| at >= first && self.entries[at].live)
+    }
+
+    /// When a run started.
+    pub fn time(&self, run: RunKey) -> Option<Time> {
+        let entry = &self.entries[*self.positions.get(&run)?];
+        Some(time::local(entry.at, entry.utc_offset))
     }
 
     /// How many runs apart two runs are.

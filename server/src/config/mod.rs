@@ -54,6 +54,8 @@ pub struct Configuration {
     /// The paired comparisons to track.
     #[serde(rename = "comparison")]
     pub comparisons: Vec<Comparison>,
+    /// Lists of names under which different machines run the same test.
+    pub same_tests: Vec<Vec<String>>,
     /// The studies that are always listed.
     #[serde(rename = "study")]
     pub studies: Vec<NamedStudy>,

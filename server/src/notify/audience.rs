@@ -1,6 +1,6 @@
 //! Who gets a report.
 
-use crevasse_dashboard::email::{Report, Tone};
+use crevasse_dashboard::email::{NightlyReport, Tone};
 use lettre::message::Mailbox;
 
 use crate::config::{Configuration, When};
@@ -10,7 +10,7 @@ use crate::views::report::Draft;
 /// The reasons to write to somebody, each with the test that it concerns if only one does.
 type News = [(Tone, Option<String>)];
 
-fn wants(subscriber: &Subscriber, report: &Report, news: &News) -> bool {
+fn wants(subscriber: &Subscriber, report: &NightlyReport, news: &News) -> bool {
     let least = match subscriber.send {
         When::Always => Tone::Quiet,
         When::News => Tone::News,
@@ -28,7 +28,12 @@ fn wants(subscriber: &Subscriber, report: &Report, news: &News) -> bool {
 }
 
 /// Each address or webhook that wants the report, once.
-fn recipients(channel: Channel, all: &[Subscriber], report: &Report, news: &News) -> Vec<String> {
+fn recipients(
+    channel: Channel,
+    all: &[Subscriber],
+    report: &NightlyReport,
+    news: &News,
+) -> Vec<String> {
     let wanting = all
         .iter()
         .filter(|subscriber| wants(subscriber, report, news));
@@ -78,7 +83,7 @@ pub(super) async fn messages(store: &Store, draft: &Draft) -> Result<Vec<NewMess
 /// messages' numbers. Which tests its news concerned is no longer known, so all are taken to.
 pub(crate) async fn address_kept(store: &Store, kept: &Message) -> Result<Vec<i64>, StoreError> {
     let config = store.configuration();
-    let report = store.message_report(kept.id).await?;
+    let report = store.report_of_message(kept.id).await?;
     let subscribers = config.subscribers(Channel::Mail);
     let mut messages = Vec::new();
     for recipient in recipients(Channel::Mail, &subscribers, &report, &[(report.tone, None)]) {

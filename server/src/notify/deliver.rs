@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use chrono::{DateTime, Utc};
 use crevasse_dashboard::Links;
-use crevasse_dashboard::email::{Report, ReportKind};
+use crevasse_dashboard::email::{NightlyReport, ReportKind};
 use tokio_util::sync::CancellationToken;
 
 use super::audience::{distinct, message_id};
@@ -181,7 +181,7 @@ impl Sender {
             recipient: message.recipient.as_deref().unwrap_or_default(),
             date: message.queued,
         };
-        let outcome = match store.message_report(message.id).await {
+        let outcome = match store.report_of_message(message.id).await {
             Ok(report) => {
                 let sending = self.send(&report, &envelope);
                 tokio::select! {
@@ -214,7 +214,7 @@ impl Sender {
         record(store, message, &outcome).await
     }
 
-    async fn send(&self, report: &Report, envelope: &Envelope<'_>) -> Result<(), SendError> {
+    async fn send(&self, report: &NightlyReport, envelope: &Envelope<'_>) -> Result<(), SendError> {
         let links = Links::server(&self.url, &report.project);
         let sending = async {
             match &self.route {
@@ -276,18 +276,11 @@ fn back_off(waited: Duration) -> Duration {
     (waited / 5).clamp(WAITS.0, WAITS.1)
 }
 
-fn test_report() -> Report {
-    let mut report = Report {
-        version: Report::VERSION,
-        kind: ReportKind::Test,
-        project: "crevasse".into(),
-        machine: "set-up".into(),
-        date: chrono::Local::now().date_naive(),
-        notes: vec![
-            "Somebody ran `crevasse mail test`. Reports will reach you the same way.".into(),
-        ],
-        ..Report::default()
-    };
+fn test_report() -> NightlyReport {
+    let mut report = NightlyReport::new("crevasse", "set-up", chrono::Local::now().date_naive());
+    report.kind = ReportKind::Test;
+    report.notes =
+        vec!["Somebody ran `crevasse mail test`. Reports will reach you the same way.".into()];
     report.verdict = report.judge();
     report
 }

@@ -1,7 +1,7 @@
 //! Email, through an SMTP server or the local `sendmail`.
 
 use crevasse_dashboard::Links;
-use crevasse_dashboard::email::{Letter, Report};
+use crevasse_dashboard::email::{Letter, NightlyReport};
 use lettre::message::header::{ContentType, HeaderName, HeaderValue};
 use lettre::message::{Attachment, Mailbox, MultiPart, SinglePart};
 use lettre::{AsyncSendmailTransport, AsyncTransport, Tokio1Executor};
@@ -54,7 +54,7 @@ impl Mailer {
 
     pub async fn send(
         &self,
-        report: &Report,
+        report: &NightlyReport,
         links: Links,
         envelope: &Envelope<'_>,
     ) -> Result<(), SendError> {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use crevasse_dashboard::email::{Report, ReportKind, Tone};
+use crevasse_dashboard::email::{ReportKind, Tone};
 
 use crate::config::Configuration;
 use crate::store::{LiveSuite, Machine, Store, StoreError};
@@ -46,17 +46,15 @@ pub(super) async fn check(
     }
 
     let arrived = suite.received().with_timezone(last.time.offset());
-    let mut draft = Draft::new(Report {
-        kind: ReportKind::MissedRun,
-        date,
-        notes: vec![format!(
-            "The last run arrived {} ago, on {}. {expectation} Look at its scheduled job and at \
+    let mut draft = Draft::new(Draft::heading(&last));
+    draft.report.kind = ReportKind::MissedRun;
+    draft.report.date = date;
+    draft.report.notes = vec![format!(
+        "The last run arrived {} ago, on {}. {expectation} Look at its scheduled job and at \
              the collector's spool. This is the only message until it runs again.",
-            span(silence),
-            arrived.format("%-d %b %Y at %H:%M %:z"),
-        )],
-        ..Draft::heading(&last)
-    });
+        span(silence),
+        arrived.format("%-d %b %Y at %H:%M %:z"),
+    )];
     draft.news.push((Tone::Problem, None));
     draft.settled.events.push(event);
     Ok(Some(draft.finish()))

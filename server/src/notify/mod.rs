@@ -19,13 +19,13 @@ use crevasse_model::RunKey;
 use futures_util::future::join_all;
 use tokio_util::sync::CancellationToken;
 
-pub use crate::views::report::load as report;
+pub use crate::compat::report;
 pub(crate) use audience::address_kept;
 pub(crate) use deliver::Senders;
 pub use error::SetupError;
 pub(crate) use error::root_cause;
 
-use crate::store::{Machine, Store, StoreError};
+use crate::store::{Machine, NewReport, Store, StoreError};
 use crate::views::report::{Draft, compose};
 use crate::worker::Waker;
 
@@ -111,10 +111,17 @@ impl Notifier {
         let Draft {
             report, settled, ..
         } = draft;
+        let new = NewReport {
+            run: report.run.as_ref().map(|run| run.key),
+            subject: report.subject(),
+            verdict: &report.verdict,
+            tone: report.tone.as_str(),
+            body: report,
+        };
         let messages = audience::messages(&self.store, draft).await?;
         if self
             .store
-            .file_report(machine, report, settled, &messages)
+            .file_report(machine, new, settled, &messages)
             .await?
         {
             tracing::info!(

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use chrono::{DateTime, Utc};
 use crevasse_dashboard::Links;
-use crevasse_dashboard::email::Report;
+use crevasse_dashboard::email::NightlyReport;
 use reqwest::{Client, Url, header};
 use serde_json::json;
 
@@ -58,7 +58,7 @@ impl Hook {
 
     pub async fn send(
         &self,
-        report: &Report,
+        report: &NightlyReport,
         links: &Links,
         envelope: &Envelope<'_>,
     ) -> Result<(), SendError> {

@@ -4,14 +4,10 @@
 
 use std::collections::HashMap;
 
-use chrono::NaiveDate;
-use crevasse_model::{RunKey, SeriesId, SeriesInfo};
+use crevasse_model::{RunKey, SeriesId};
 
-use super::incidents::{INCIDENTS, IncidentRow};
 use super::series::{SERIES_COLUMNS, SeriesRow, with_words};
-use super::{
-    IncidentOrder, IncidentRecord, MachineId, Page, SeriesRecord, Status, Store, StoreError,
-};
+use super::{MachineId, Page, SeriesRecord, Store, StoreError};
 use crate::db::{Query, sql};
 
 /// The numbers on one page of a list, and the length of the whole list.
@@ -19,33 +15,6 @@ use crate::db::{Query, sql};
 pub(crate) struct Found {
     pub ids: Vec<i64>,
     pub total: usize,
-}
-
-/// A part of a project's incidents. All but the last leave out those too small for an alert.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum IncidentView {
-    Notable,
-    /// Regressions that have not recovered and that nobody has triaged.
-    Open,
-    /// All that are not [`Self::Open`].
-    Settled,
-    Regressions,
-    Improvements,
-    Recovered,
-    Triaged(Status),
-    Everything,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct IncidentSearch<'a> {
-    pub view: IncidentView,
-    /// Words that one of its series must hold.
-    pub words: &'a str,
-    /// Confirmed on this day or later.
-    pub since: Option<NaiveDate>,
-    /// Confirmed before this day.
-    pub before: Option<NaiveDate>,
-    pub order: IncidentOrder,
 }
 
 /// A part of a project's runs.
@@ -60,52 +29,6 @@ pub(crate) enum RunView {
 }
 
 impl Store {
-    pub(crate) async fn search_incidents(
-        &self,
-        machines: &[MachineId],
-        search: IncidentSearch<'_>,
-        page: Page,
-    ) -> Result<Found, StoreError> {
-        const NOTABLE: &str = "AND i.alerted_run_id IS NOT NULL";
-        const OPEN: &str = "(i.regression AND i.recovered_run_id IS NULL AND i.status = 'open')";
-        let query = sql("SELECT i.id, count(*) OVER () FROM incidents i JOIN runs k ON k.id = i.confirmed_run_id
-             WHERE i.machine_id IN ?")
-            .bind(machines)
-            .and("k.day >= ?", search.since.map(|day| day.to_string()))
-            .and("k.day < ?", search.before.map(|day| day.to_string()));
-        let mut query = match search.view {
-            IncidentView::Everything => query,
-            IncidentView::Triaged(status) => query.and("i.status = ?", Some(status.as_str())),
-            view => {
-                let query = query.push("AND i.number IS NOT NULL").push(NOTABLE);
-                match view {
-                    IncidentView::Open => query.push("AND").push(OPEN),
-                    IncidentView::Settled => query.push("AND NOT").push(OPEN),
-                    IncidentView::Regressions => query.push("AND i.regression"),
-                    IncidentView::Improvements => query.push("AND NOT i.regression"),
-                    IncidentView::Recovered => {
-                        query.push("AND i.regression AND i.recovered_run_id IS NOT NULL")
-                    }
-                    _ => query,
-                }
-            }
-        };
-        if !search.words.trim().is_empty() {
-            query = query.push(
-                "AND EXISTS (SELECT 1 FROM changes c JOIN series s ON s.id = c.series_id
-                 WHERE c.machine_id = i.machine_id AND c.incident = i.number",
-            );
-            query = with_words(query, "s.test || ' ' || s.metric", search.words).push(")");
-        }
-        let order = match search.order {
-            IncidentOrder::Newest => {
-                "ORDER BY (SELECT at FROM runs WHERE id = i.run_id) DESC, i.id"
-            }
-            IncidentOrder::Importance => "ORDER BY i.importance DESC, i.id",
-        };
-        self.found(query.push(order), page).await
-    }
-
     /// Series whose test or metric holds the words; those in a machine's newest results first.
     pub(crate) async fn search_series(
         &self,
@@ -170,20 +93,6 @@ impl Store {
         })
     }
 
-    /// These incidents, in this order.
-    pub(crate) async fn incidents_by_id(
-        &self,
-        ids: &[i64],
-    ) -> Result<Vec<IncidentRecord>, StoreError> {
-        let query = sql(INCIDENTS).push("WHERE i.id IN ?").bind(ids);
-        let rows: Vec<IncidentRow> = query.all(&mut self.db.conn().await?).await?;
-        let records = rows
-            .into_iter()
-            .map(IncidentRecord::try_from)
-            .collect::<Result<_, _>>()?;
-        Ok(in_order(ids, records, |record| record.id))
-    }
-
     /// These series, in this order.
     pub(crate) async fn series_by_id(
         &self,
@@ -198,24 +107,6 @@ impl Store {
             rows.into_iter().map(SeriesRecord::from).collect(),
             |record| record.info.id,
         ))
-    }
-
-    /// The series of this metric whose test's name is this one's but for any final digits, by machine.
-    pub(crate) async fn series_alike(
-        &self,
-        machines: &[MachineId],
-        info: &SeriesInfo,
-    ) -> Result<Vec<SeriesRecord>, StoreError> {
-        if machines.is_empty() {
-            return Ok(Vec::new());
-        }
-        let query = sql(format!(
-            "SELECT {SERIES_COLUMNS} FROM series s WHERE s.machine_id IN ? AND s.metric = ?
-             AND rtrim(s.test, '0123456789') = rtrim(?, '0123456789') ORDER BY s.machine_id"
-        ));
-        let query = query.bind(machines).bind(&info.metric).bind(&info.test);
-        let rows: Vec<SeriesRow> = query.all(&mut self.db.conn().await?).await?;
-        Ok(rows.into_iter().map(Into::into).collect())
     }
 
     /// Each test of these machines as its first series, machine and name.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry;
 
 use chrono::NaiveDate;
+use crevasse_model::incident::Weighed;
 use crevasse_model::{Finding, Kind, RunKey, SeriesId, analyze};
 use sqlx::FromRow;
 
@@ -57,20 +58,22 @@ pub enum ChangeOrder {
     /// By the first run on the new level.
     #[default]
     Newest,
-    /// Notable ones first, then by the difference between the levels.
+    /// The most important first: notable ones, by the share of their test that they changed.
     Largest,
 }
 
 /// The columns of `changes`, in the order of [`finding_row`].
 pub(crate) const FINDING_COLUMNS: &str = "machine_id, series_id, previous_run_id, run_id,
     confirmed_run_id, suspected, regression, level_before, level_after, ratio, ci_low, ci_high,
-    notable, incident";
+    notable, incident, weight";
 
 pub(crate) fn finding_row(
     machine: MachineId,
-    finding: &Finding,
+    Weighed {
+        finding, weight, ..
+    }: &Weighed,
     suspected: bool,
-) -> [Value<'static>; 14] {
+) -> [Value<'static>; 15] {
     [
         machine.into(),
         finding.series.into(),
@@ -86,6 +89,7 @@ pub(crate) fn finding_row(
         finding.ci.map(|[_, high]| high).into(),
         finding.notable.into(),
         finding.incident.into(),
+        (*weight).into(),
     ]
 }
 
@@ -163,20 +167,28 @@ impl Store {
              WHERE c.machine_id IN ?"
         ))
         .bind(machines)
-        .push(if filter.suspected { "AND c.incident IS NULL AND c.suspected" } else { "AND NOT c.suspected" })
+        .push(if filter.suspected {
+            "AND c.incident IS NULL AND c.suspected"
+        } else {
+            "AND NOT c.suspected"
+        })
         .and("c.series_id = ?", filter.series)
         .and("s.test = ?", filter.test.as_ref())
-        .and("s.metric = ?", filter.metric.as_deref().map(crevasse_model::metric_name))
+        .and(
+            "s.metric = ?",
+            filter.metric.as_deref().map(crevasse_model::metric_name),
+        )
         .and("i.id = ?", filter.incident)
-        .and("c.regression = ?", filter.kind.map(|kind| kind == Kind::Regression))
+        .and(
+            "c.regression = ?",
+            filter.kind.map(|kind| kind == Kind::Regression),
+        )
         .and("c.notable = ?", filter.notable_only.then_some(true))
         .and("r.day >= ?", filter.since.map(|day| day.to_string()))
         .and("r.day <= ?", filter.until.map(|day| day.to_string()))
         .push(match filter.order {
             ChangeOrder::Newest => "ORDER BY r.at DESC, c.run_id, c.series_id",
-            ChangeOrder::Largest => {
-                "ORDER BY c.notable DESC, abs(c.level_after - c.level_before) DESC, c.run_id, c.series_id"
-            }
+            ChangeOrder::Largest => "ORDER BY c.notable DESC, c.weight DESC, c.run_id, c.series_id",
         });
         let rows: Vec<ChangeRow> = page.apply(query).all(&mut self.db.conn().await?).await?;
         page.collect(rows, |row| Ok(row.into()))

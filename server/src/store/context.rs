@@ -6,10 +6,10 @@ use crevasse_model::context::{self, Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::{self, Elsewhere, Shift, Witness};
 use sqlx::FromRow;
 
-use super::{IncidentRecord, MachineId, RunRecord, Store, StoreError, time};
+use super::{IncidentRecord, Machine, MachineId, RunRecord, Store, StoreError, time};
 use crate::db::sql;
 
-/// How many of an incident's changes, the largest, are looked for on other machines.
+/// How many of an incident's changes, the most important, are looked for on other machines.
 const SOUGHT: i64 = 100;
 /// How far to each side of an incident other machines' runs count: enough for weekly ones.
 const REACH: TimeDelta = TimeDelta::days(60);
@@ -31,21 +31,21 @@ pub struct IncidentContext {
 
 #[derive(FromRow)]
 struct ShiftRow {
-    machine_id: MachineId,
     test: String,
     metric: String,
     previous_at: i64,
     at: i64,
+    suspected: bool,
 }
 
-const SHIFTS: &str = "SELECT c.machine_id, s.test, s.metric, b.at AS previous_at, r.at
+const SHIFTS: &str = "SELECT s.test, s.metric, b.at AS previous_at, r.at, c.suspected
     FROM changes c JOIN series s ON s.id = c.series_id
     JOIN runs r ON r.id = c.run_id JOIN runs b ON b.id = c.previous_run_id";
 
 impl ShiftRow {
-    fn shift(&self, kind: Kind) -> Shift {
+    fn shift(&self, test: &str, kind: Kind) -> Shift {
         Shift {
-            test: self.test.clone(),
+            test: test.to_owned(),
             metric: self.metric.clone(),
             kind,
             previous: time::local(self.previous_at, 0),
@@ -71,67 +71,116 @@ impl Store {
         })
     }
 
-    async fn elsewhere(&self, incident: &IncidentRecord) -> Result<Elsewhere, StoreError> {
-        let mut others = self.machines(Some(&incident.project)).await?;
-        others.retain(|machine| machine.id != incident.machine_id);
-        if others.is_empty() {
-            return Ok(Elsewhere::NotRun);
+    /// For each of these tests of a machine, the same test on each other machine of its project.
+    pub(crate) async fn counterparts(
+        &self,
+        project: &str,
+        machine: MachineId,
+        tests: &[&str],
+    ) -> Result<Vec<(Machine, Vec<(String, String)>)>, StoreError> {
+        let mut machines = self.machines(Some(project)).await?;
+        if machines.len() < 2 {
+            return Ok(Vec::new());
         }
-        let machines: Vec<MachineId> = others.iter().map(|machine| machine.id).collect();
-        let settings = self.policy().await?.settings(&incident.origin_series);
+        let ids: Vec<MachineId> = machines.iter().map(|machine| machine.id).collect();
+        let known = self.tests(&ids).await?;
+        let tests_of = |machine: MachineId| -> Vec<&str> {
+            let own = known.iter().filter(|(_, id, _)| *id == machine);
+            own.map(|(.., test)| &**test).collect()
+        };
+        let ours = tests_of(machine);
+        machines.retain(|other| other.id != machine);
+        let pairs = |other: Machine| {
+            let theirs = tests_of(other.id);
+            let pair = |&test: &&str| {
+                let same = elsewhere::counterpart(test, &ours, &theirs, &self.config.same_tests)?;
+                Some((test.to_owned(), same.to_owned()))
+            };
+            let pairs: Vec<_> = tests.iter().filter_map(pair).collect();
+            (!pairs.is_empty()).then_some((other, pairs))
+        };
+        Ok(machines.into_iter().filter_map(pairs).collect())
+    }
+
+    async fn elsewhere(&self, incident: &IncidentRecord) -> Result<Elsewhere, StoreError> {
         // Small changes are common enough to coincide by chance, so they vouch for no large one.
         let notable = incident.alerted.map(|_| true);
-        let from = (incident.run.time - REACH).timestamp_micros();
-        let to = (incident.run.time + REACH).timestamp_micros();
-
-        let mut conn = self.db.conn().await?;
         let ours: Vec<ShiftRow> = sql(SHIFTS)
             .push("JOIN incidents i ON i.machine_id = c.machine_id AND i.number = c.incident")
             .push("WHERE i.id = ?")
             .bind(incident.id)
             .and("c.notable = ?", notable)
-            .push("ORDER BY abs(c.level_after - c.level_before) DESC, s.id LIMIT ?")
+            .push("ORDER BY c.weight DESC, s.id LIMIT ?")
             .bind(SOUGHT)
-            .all(&mut conn)
+            .all(&mut self.db.conn().await?)
             .await?;
-        let tests: Vec<&str> = ours.iter().map(|row| &*row.test).collect();
+        let mut tests: Vec<&str> = ours.iter().map(|row| &*row.test).collect();
+        tests.sort_unstable();
+        tests.dedup();
         let metrics: Vec<&str> = ours.iter().map(|row| &*row.metric).collect();
-        let theirs: Vec<ShiftRow> = sql(SHIFTS)
-            .push("WHERE s.machine_id IN ? AND s.test IN ? AND s.metric IN ? AND NOT c.suspected")
-            .push("AND c.regression = ? AND r.at BETWEEN ? AND ?")
-            .bind(&machines[..])
-            .bind(&tests[..])
-            .bind(&metrics[..])
-            .bind(incident.kind == Kind::Regression)
+        let from = (incident.run.time - REACH).timestamp_micros();
+        let to = (incident.run.time + REACH).timestamp_micros();
+
+        let mut confirmed = Vec::new();
+        let mut suspected = Vec::new();
+        for (machine, pairs) in self
+            .counterparts(&incident.project, incident.machine_id, &tests)
+            .await?
+        {
+            let their_tests: Vec<&str> = pairs.iter().map(|(_, theirs)| &**theirs).collect();
+            let mut conn = self.db.conn().await?;
+            let theirs: Vec<ShiftRow> = sql(SHIFTS)
+                .push("WHERE s.machine_id = ? AND s.test IN ? AND s.metric IN ?")
+                .push("AND c.regression = ? AND r.at BETWEEN ? AND ?")
+                .bind(machine.id)
+                .bind(&their_tests[..])
+                .bind(&metrics[..])
+                .bind(incident.kind == Kind::Regression)
+                .bind(from)
+                .bind(to)
+                .and("c.notable = ?", notable)
+                .all(&mut conn)
+                .await?;
+            let runs: Vec<i64> = sql("SELECT r.at FROM runs r
+                 WHERE r.machine_id = ? AND r.at BETWEEN ? AND ? AND r.excluded_at IS NULL AND r.analysed
+                 AND EXISTS (SELECT 1 FROM results WHERE run_id = r.id AND passed AND test IN ?)")
+            .bind(machine.id)
             .bind(from)
             .bind(to)
-            .and("c.notable = ?", notable)
-            .all(&mut conn)
+            .bind(&their_tests[..])
+            .column(&mut conn)
             .await?;
-        let runs: Vec<(MachineId, i64)> = sql("SELECT r.machine_id, r.at FROM runs r
-             WHERE r.machine_id IN ? AND r.at BETWEEN ? AND ? AND r.excluded_at IS NULL AND r.analysed
-             AND EXISTS (SELECT 1 FROM results WHERE run_id = r.id AND passed AND test IN ?)")
-        .bind(&machines[..])
-        .bind(from)
-        .bind(to)
-        .bind(&tests[..])
-        .all(&mut conn)
-        .await?;
+            let witness = |suspected: bool| {
+                let under_our_names = |row: &ShiftRow| {
+                    let ours = pairs.iter().filter(|(_, theirs)| *theirs == row.test);
+                    ours.map(|(test, _)| row.shift(test, incident.kind))
+                        .collect::<Vec<_>>()
+                };
+                let rows = theirs.iter().filter(|row| row.suspected == suspected);
+                Witness {
+                    machine: machine.name.clone(),
+                    runs: runs.iter().map(|&at| time::local(at, 0)).collect(),
+                    shifts: rows.flat_map(under_our_names).collect(),
+                }
+            };
+            confirmed.push(witness(false));
+            suspected.push(witness(true));
+        }
 
-        let shift = |row: &ShiftRow| row.shift(incident.kind);
-        let witnesses = others.into_iter().map(|machine| {
-            let runs = runs.iter().filter(|(id, _)| *id == machine.id);
-            let shifts = theirs.iter().filter(|row| row.machine_id == machine.id);
-            Witness {
-                runs: runs.map(|&(_, at)| time::local(at, 0)).collect(),
-                shifts: shifts.map(shift).collect(),
-                machine: machine.name,
-            }
-        });
-        Ok(elsewhere::check(
-            &ours.iter().map(shift).collect::<Vec<_>>(),
-            &witnesses.collect::<Vec<_>>(),
-            settings.points_to_confirm(),
-        ))
+        let ours: Vec<Shift> = ours
+            .iter()
+            .map(|row| row.shift(&row.test, incident.kind))
+            .collect();
+        let points = self
+            .policy()
+            .await?
+            .settings(&incident.origin_series)
+            .points_to_confirm();
+        let answers = [confirmed, suspected].map(|others| elsewhere::check(&ours, &others, points));
+        Ok(match answers {
+            // A machine that has begun to show it too has not cleared the code.
+            [Elsewhere::NotSeen(_), Elsewhere::Seen(machines)] => Elsewhere::TooEarly(machines),
+            [answer, _] => answer,
+        })
     }
 }

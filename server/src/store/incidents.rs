@@ -1,10 +1,13 @@
 //! Reading incidents.
 
 use chrono::NaiveDate;
-use crevasse_model::{Kind, Origin, RunKey, SeriesInfo};
+use crevasse_model::incident::Details;
+use crevasse_model::{Kind, Origin, RunKey, SeriesInfo, Time};
+use serde::{Deserialize, Serialize};
 use sqlx::FromRow;
 
 use super::changes::kind;
+use super::series::with_words;
 use super::{MachineId, Page, Paged, RunRef, Status, Store, StoreError};
 use crate::db::sql;
 
@@ -25,7 +28,7 @@ pub struct IncidentRecord {
     pub previous: RunKey,
     /// The first run that shows it.
     pub run: RunRef,
-    /// The run that confirmed its first change.
+    /// The run that confirmed its origin.
     pub confirmed: RunRef,
     /// The run at which it became worth telling people.
     pub alerted: Option<RunKey>,
@@ -51,6 +54,50 @@ pub struct IncidentRecord {
     pub recovery_due: bool,
     /// Whether a report has announced it.
     pub announced: bool,
+}
+
+/// An incident with all that is stored of it.
+#[derive(Clone, Debug)]
+pub(crate) struct StoredIncident {
+    pub record: IncidentRecord,
+    pub details: StoredDetails,
+}
+
+/// The JSON of the column `details`: the model's, with what its numbers refer to.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct StoredDetails {
+    #[serde(flatten)]
+    pub found: Details,
+    /// The series of the test's total; a copy, since an alias can remove the series.
+    pub total_series: Option<SeriesInfo>,
+    /// When the first run started in which it was over.
+    pub over_since: Option<Time>,
+}
+
+/// Every way to choose incidents. "Since" is always the day of the first run that shows one.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct IncidentQuery {
+    pub filter: IncidentFilter,
+    /// Only those that are open, or only the others: see `IncidentView::is_open`.
+    pub open: Option<bool>,
+    /// Words that one of its series must hold.
+    pub words: String,
+    /// Confirmed on this day or later.
+    pub confirmed_from: Option<NaiveDate>,
+    /// Confirmed before this day.
+    pub confirmed_before: Option<NaiveDate>,
+    /// Only those that this run made worth an alert or showed to have recovered.
+    pub news_of: Option<RunKey>,
+}
+
+impl From<IncidentFilter> for IncidentQuery {
+    fn from(filter: IncidentFilter) -> Self {
+        Self {
+            filter,
+            ..Self::default()
+        }
+    }
 }
 
 /// Which incidents to list.
@@ -87,7 +134,7 @@ pub enum IncidentOrder {
 }
 
 #[derive(FromRow)]
-pub(super) struct IncidentRow {
+struct IncidentRow {
     id: i64,
     project: String,
     machine_id: i64,
@@ -104,6 +151,7 @@ pub(super) struct IncidentRow {
     importance: f64,
     origin: String,
     origin_series: String,
+    details: String,
     alert_due: bool,
     recovery_due: bool,
     announced: bool,
@@ -114,9 +162,13 @@ pub(super) struct IncidentRow {
     confirmed_offset: i64,
     recovered_at: i64,
     recovered_offset: i64,
+    total: i64,
 }
 
-pub(super) const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset,
+const OPEN: &str = "i.regression AND i.alerted_run_id IS NOT NULL AND i.recovered_run_id IS NULL
+    AND i.number IS NOT NULL AND i.status = 'open'";
+
+const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset, count(*) OVER () AS total,
         (SELECT name FROM projects WHERE id = r.project_id) AS project,
         (SELECT name FROM machines WHERE id = i.machine_id) AS machine,
         k.at AS confirmed_at, k.utc_offset AS confirmed_offset,
@@ -124,12 +176,12 @@ pub(super) const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset,
     FROM incidents i JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
     LEFT JOIN runs u ON u.id = i.recovered_run_id";
 
-impl TryFrom<IncidentRow> for IncidentRecord {
+impl TryFrom<IncidentRow> for StoredIncident {
     type Error = StoreError;
 
     fn try_from(row: IncidentRow) -> Result<Self, StoreError> {
         let damaged = StoreError::encoding("a stored incident");
-        Ok(Self {
+        let record = IncidentRecord {
             id: row.id,
             project: row.project,
             machine_id: row.machine_id,
@@ -152,31 +204,33 @@ impl TryFrom<IncidentRow> for IncidentRecord {
             alert_due: row.alert_due,
             recovery_due: row.recovery_due,
             announced: row.announced,
-        })
+        };
+        let details = serde_json::from_str(&row.details).map_err(&damaged)?;
+        Ok(Self { record, details })
     }
 }
 
 impl Store {
-    /// The incidents on these machines.
-    pub async fn incidents(
+    /// A page of the incidents on these machines, and how many there are on all pages.
+    pub(crate) async fn find_incidents(
         &self,
         machines: &[MachineId],
-        filter: &IncidentFilter,
+        wanted: &IncidentQuery,
         page: Page,
-    ) -> Result<Paged<IncidentRecord>, StoreError> {
-        let query = sql(INCIDENTS)
+    ) -> Result<(Paged<StoredIncident>, usize), StoreError> {
+        let filter = &wanted.filter;
+        let day = |day: Option<NaiveDate>| day.map(|day| day.to_string());
+        let mut query = sql(INCIDENTS)
             .push("WHERE i.machine_id IN ?")
             .bind(machines)
-            .push(if filter.with_withdrawn {
-                ""
-            } else {
-                "AND i.number IS NOT NULL"
-            })
-            .push(if filter.due_only {
-                "AND (i.alert_due OR i.recovery_due)"
-            } else {
-                ""
-            })
+            .and(
+                "(i.number IS NULL) = ?",
+                (!filter.with_withdrawn).then_some(false),
+            )
+            .and(
+                "(i.alert_due OR i.recovery_due) = ?",
+                filter.due_only.then_some(true),
+            )
             .and(
                 "i.regression = ?",
                 filter.kind.map(|kind| kind == Kind::Regression),
@@ -184,21 +238,55 @@ impl Store {
             .and("i.status = ?", filter.status.map(Status::as_str))
             .and("(i.alerted_run_id IS NOT NULL) = ?", filter.alerted)
             .and("(i.recovered_run_id IS NOT NULL) = ?", filter.recovered)
-            .and("r.day >= ?", filter.since.map(|day| day.to_string()))
-            .and("r.day <= ?", filter.until.map(|day| day.to_string()))
-            .push(match filter.order {
-                IncidentOrder::Newest => "ORDER BY r.at DESC, i.id",
-                IncidentOrder::Importance => "ORDER BY i.importance DESC, i.id",
-            });
+            .and(&format!("({OPEN}) = ?"), wanted.open)
+            .and("r.day >= ?", day(filter.since))
+            .and("r.day <= ?", day(filter.until))
+            .and("k.day >= ?", day(wanted.confirmed_from))
+            .and("k.day < ?", day(wanted.confirmed_before))
+            .and(
+                "? IN (i.alerted_run_id, i.recovered_run_id)",
+                wanted.news_of,
+            );
+        if !wanted.words.trim().is_empty() {
+            query = query.push(
+                "AND EXISTS (SELECT 1 FROM changes c JOIN series s ON s.id = c.series_id
+                 WHERE c.machine_id = i.machine_id AND c.incident = i.number",
+            );
+            query = with_words(query, "s.test || ' ' || s.metric", &wanted.words).push(")");
+        }
+        let query = query.push(match filter.order {
+            IncidentOrder::Newest => "ORDER BY r.at DESC, i.id",
+            IncidentOrder::Importance => "ORDER BY i.importance DESC, i.id",
+        });
         let rows: Vec<IncidentRow> = page.apply(query).all(&mut self.db.conn().await?).await?;
-        page.collect(rows, TryInto::try_into)
+        let total = rows.first().map_or(0, |row| row.total as usize);
+        Ok((page.collect(rows, TryInto::try_into)?, total))
+    }
+
+    /// The incident of that id with its details, withdrawn or not.
+    pub(crate) async fn stored_incident(&self, id: i64) -> Result<StoredIncident, StoreError> {
+        let query = sql(INCIDENTS).push("WHERE i.id = ?").bind(id);
+        let row: Option<IncidentRow> = query.optional(&mut self.db.conn().await?).await?;
+        row.ok_or_else(|| no_incident(id))?.try_into()
+    }
+
+    /// The incidents on these machines.
+    pub async fn incidents(
+        &self,
+        machines: &[MachineId],
+        filter: &IncidentFilter,
+        page: Page,
+    ) -> Result<Paged<IncidentRecord>, StoreError> {
+        let (Paged { items, next }, _) = self
+            .find_incidents(machines, &filter.clone().into(), page)
+            .await?;
+        let items = items.into_iter().map(|stored| stored.record).collect();
+        Ok(Paged { items, next })
     }
 
     /// The incident of that id, withdrawn or not.
     pub async fn incident(&self, id: i64) -> Result<IncidentRecord, StoreError> {
-        let query = sql(INCIDENTS).push("WHERE i.id = ?").bind(id);
-        let row: Option<IncidentRow> = query.optional(&mut self.db.conn().await?).await?;
-        row.ok_or_else(|| no_incident(id))?.try_into()
+        Ok(self.stored_incident(id).await?.record)
     }
 }
 

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use chrono::{DateTime, Utc};
-use crevasse_dashboard::email::{Report, Tone};
 use crevasse_model::{RunKey, SeriesId};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use sqlx::FromRow;
 
 use super::outbox::{NewMessage, no_message};
@@ -53,21 +54,36 @@ pub(crate) struct Earlier {
 const OF_SUITE: &str =
     "FROM runs WHERE machine_id = ? AND coalesce(suite, '') = ? AND main AND excluded_at IS NULL";
 
-fn read_report(body: &[u8]) -> Result<Report, StoreError> {
+/// A report on its way into the store, which does not look into it.
+pub(crate) struct NewReport<'a, T> {
+    pub run: Option<RunKey>,
+    pub subject: String,
+    pub verdict: &'a str,
+    pub tone: &'a str,
+    pub body: &'a T,
+}
+
+fn read_report<T: DeserializeOwned>(body: &[u8]) -> Result<T, StoreError> {
     let json = zstd::decode_all(body).map_err(StoreError::encoding("a stored report"))?;
     serde_json::from_slice(&json).map_err(StoreError::encoding("a stored report"))
 }
 
 impl Store {
     /// The report of a run as it was told; none if the run was imported or is still due.
-    pub async fn stored_report(&self, run: RunKey) -> Result<Option<Report>, StoreError> {
+    pub async fn report_of_run<T: DeserializeOwned>(
+        &self,
+        run: RunKey,
+    ) -> Result<Option<T>, StoreError> {
         let query = sql("SELECT body FROM reports WHERE run_id = ?").bind(run);
         let row: Option<(Vec<u8>,)> = query.optional(&mut self.db.conn().await?).await?;
         row.map(|(body,)| read_report(&body)).transpose()
     }
 
     /// The report that a message carries.
-    pub async fn message_report(&self, message: i64) -> Result<Report, StoreError> {
+    pub(crate) async fn report_of_message<T: DeserializeOwned>(
+        &self,
+        message: i64,
+    ) -> Result<T, StoreError> {
         let query =
             sql("SELECT r.body FROM outbox o JOIN reports r ON r.id = o.report_id WHERE o.id = ?");
         let query = query.bind(message);
@@ -75,17 +91,16 @@ impl Store {
         read_report(&row.ok_or_else(|| no_message(message))?.0)
     }
 
-    /// The verdicts of those of these runs that have a stored report.
+    /// The tones and verdicts of those of these runs that have a stored report.
     pub(crate) async fn verdicts(
         &self,
         runs: &[RunKey],
-    ) -> Result<HashMap<RunKey, (Tone, String)>, StoreError> {
+    ) -> Result<HashMap<RunKey, (String, String)>, StoreError> {
         let query = sql("SELECT run_id, tone, verdict FROM reports WHERE run_id IN ?").bind(runs);
         let rows: Vec<(RunKey, String, String)> = query.all(&mut self.db.conn().await?).await?;
-        let tone = |word: &str| Tone::ALL.into_iter().find(|tone| tone.as_str() == word);
         Ok(rows
             .into_iter()
-            .map(|(run, word, verdict)| (run, (tone(&word).unwrap_or_default(), verdict)))
+            .map(|(run, tone, verdict)| (run, (tone, verdict)))
             .collect())
     }
 
@@ -103,16 +118,6 @@ impl Store {
     /// The runs of a machine that await a report.
     pub(crate) async fn unreported(&self, machine: MachineId) -> Result<Vec<RunKey>, StoreError> {
         let query = sql("SELECT id FROM runs WHERE machine_id = ? AND report_due").bind(machine);
-        Ok(query.column(&mut self.db.conn().await?).await?)
-    }
-
-    /// The incidents that this run made worth an alert or showed to have recovered.
-    pub(crate) async fn incidents_of_run(&self, run: &RunRecord) -> Result<Vec<i64>, StoreError> {
-        let query = sql(
-            "SELECT id FROM incidents WHERE machine_id = ? AND number IS NOT NULL
-             AND ? IN (alerted_run_id, recovered_run_id)",
-        );
-        let query = query.bind(run.machine_id).bind(run.key);
         Ok(query.column(&mut self.db.conn().await?).await?)
     }
 
@@ -165,6 +170,21 @@ impl Store {
         Ok(rows.into_iter().collect())
     }
 
+    /// The series of these tests that have a point in the run `had` and none in the run `lacks`,
+    /// each with whether it has one in the run `also` too.
+    pub(crate) async fn series_lost(
+        &self,
+        tests: &[&str],
+        [also, had, lacks]: [RunKey; 3],
+    ) -> Result<Vec<(SeriesId, String, String, bool)>, StoreError> {
+        let query = sql("SELECT s.id, s.test, s.metric,
+                 EXISTS (SELECT 1 FROM points WHERE run_id = ? AND series_id = s.id)
+             FROM series s WHERE s.test IN ? AND s.id IN (SELECT series_id FROM points WHERE run_id = ?
+                 EXCEPT SELECT series_id FROM points WHERE run_id = ?) ORDER BY s.id");
+        let query = query.bind(also).bind(tests).bind(had).bind(lacks);
+        Ok(query.all(&mut self.db.conn().await?).await?)
+    }
+
     /// The newest `most` points of a series up to an instant, oldest first.
     pub(crate) async fn points_until(
         &self,
@@ -207,13 +227,13 @@ impl Store {
     pub(crate) async fn file_report(
         &self,
         machine: &Machine,
-        report: &Report,
+        report: NewReport<'_, impl Serialize>,
         settled: &Settled,
         messages: &[NewMessage],
     ) -> Result<bool, StoreError> {
-        let json = serde_json::to_vec(report).map_err(StoreError::encoding("a report"))?;
+        let json = serde_json::to_vec(report.body).map_err(StoreError::encoding("a report"))?;
         let body = zstd::bulk::compress(&json, 1).map_err(StoreError::encoding("a report"))?;
-        let run = report.run.as_ref().map(|run| run.key);
+        let run = report.run;
 
         let mut claims = Vec::new();
         claims.extend(run.map(|run| {
@@ -246,9 +266,9 @@ impl Store {
         )
         .bind(machine.id)
         .bind(run)
-        .bind(report.subject())
-        .bind(&report.verdict)
-        .bind(report.tone.as_str())
+        .bind(report.subject)
+        .bind(report.verdict)
+        .bind(report.tone)
         .bind(body);
         let (id,) = insert.one(&mut tx).await?;
         for message in messages {

@@ -1,14 +1,14 @@
 //! The list of incidents, and the page of one.
 
 use crevasse_dashboard::pages::{
-    ChangeRow, Decision, Filter, IncidentList, IncidentPage, IncidentRow, Trend,
+    ChangeRow, Decision, Filter, IncidentLine, Incidents, OneIncident, Trend,
 };
-use crevasse_model::Series;
+use crevasse_model::{Kind, Series};
 
-use super::{Loader, Paging, Views, runs};
+use super::{Loader, Paging, Views, incident, runs};
 use crate::store::{
-    ChangeFilter, ChangeOrder, ChangeRecord, IncidentOrder, IncidentRecord, IncidentSearch,
-    IncidentView, Mute, Status, StoreError, Stretch,
+    ChangeFilter, ChangeOrder, ChangeRecord, IncidentFilter, IncidentOrder, IncidentQuery, Mute,
+    Status, StoreError, StoredIncident, Stretch,
 };
 
 const LIST_ROWS: u32 = 25;
@@ -18,77 +18,109 @@ const SMALL_PLOTS: usize = 3;
 const TREND_RUNS: u32 = 20;
 const PLOT_RUNS: u32 = 40;
 
-const VIEWS: Views<IncidentView> = Views(&[
-    ("", "All that matter", IncidentView::Notable),
-    ("open", "Open regressions", IncidentView::Open),
-    ("regressions", "All regressions", IncidentView::Regressions),
-    ("improvements", "Improvements", IncidentView::Improvements),
-    ("recovered", "Recovered", IncidentView::Recovered),
+/// A part of a project's incidents.
+#[derive(Clone, Copy)]
+enum Part {
+    Notable,
+    Open,
+    OfKind(Kind),
+    Recovered,
+    Triaged(Status),
+    Everything,
+}
+
+const VIEWS: Views<Part> = Views(&[
+    ("", "All that matter", Part::Notable),
+    ("open", "Open regressions", Part::Open),
+    (
+        "regressions",
+        "All regressions",
+        Part::OfKind(Kind::Regression),
+    ),
+    (
+        "improvements",
+        "Improvements",
+        Part::OfKind(Kind::Improvement),
+    ),
+    ("recovered", "Recovered", Part::Recovered),
     (
         "acknowledged",
         "Acknowledged",
-        IncidentView::Triaged(Status::Acknowledged),
+        Part::Triaged(Status::Acknowledged),
     ),
-    (
-        "expected",
-        "Expected",
-        IncidentView::Triaged(Status::Expected),
-    ),
+    ("expected", "Expected", Part::Triaged(Status::Expected)),
     (
         "false_alarm",
         "False alarms",
-        IncidentView::Triaged(Status::FalseAlarm),
+        Part::Triaged(Status::FalseAlarm),
     ),
-    ("fixed", "Fixed", IncidentView::Triaged(Status::Fixed)),
-    ("all", "Minor ones too", IncidentView::Everything),
+    ("fixed", "Fixed", Part::Triaged(Status::Fixed)),
+    ("all", "Minor ones too", Part::Everything),
 ]);
 
+impl Part {
+    fn query(self) -> IncidentQuery {
+        let mut query = IncidentQuery::default();
+        let IncidentFilter {
+            alerted,
+            with_withdrawn,
+            kind,
+            status,
+            recovered,
+            ..
+        } = &mut query.filter;
+        *with_withdrawn = matches!(self, Self::Triaged(_) | Self::Everything);
+        *alerted = (!*with_withdrawn).then_some(true);
+        match self {
+            Self::Notable | Self::Everything => {}
+            Self::Open => query.open = Some(true),
+            Self::OfKind(wanted) => *kind = Some(wanted),
+            Self::Triaged(wanted) => *status = Some(wanted),
+            Self::Recovered => {
+                *kind = Some(Kind::Regression);
+                *recovered = Some(true);
+            }
+        }
+        query
+    }
+}
+
 impl Loader {
-    pub async fn incidents(&self, filter: Filter, page: u32) -> Result<IncidentList, StoreError> {
+    pub async fn incidents(&self, filter: Filter, page: u32) -> Result<Incidents, StoreError> {
         let paging = self.list_paging(page, LIST_ROWS);
-        let order = if filter.sort == "importance" {
-            IncidentOrder::Importance
-        } else {
-            IncidentOrder::Newest
-        };
-        let search = IncidentSearch {
-            view: VIEWS.parse(&filter.show)?,
-            words: &filter.q,
-            since: None,
-            before: None,
-            order,
-        };
-        let found = self
+        let mut query = VIEWS.parse(&filter.show)?.query();
+        query.words.clone_from(&filter.q);
+        if filter.sort == "importance" {
+            query.filter.order = IncidentOrder::Importance;
+        }
+        let machines = self.machine_ids(&filter.machine);
+        let (found, total) = self
             .store
-            .search_incidents(&self.machine_ids(&filter.machine), search, paging.page())
+            .find_incidents(&machines, &query, paging.page())
             .await?;
-        let mut rows = self
-            .incident_rows(&found.ids, &self.active_mutes().await?)
+        let lines = self
+            .incident_lines(&found.items, &self.active_mutes().await?)
             .await?;
-        self.add_trends(rows.iter_mut().map(|row| &mut row.origin).collect())
-            .await?;
-        Ok(IncidentList {
-            shell: self.shell.clone(),
-            filter,
-            machines: self.machine_names(),
-            views: VIEWS.menu(),
-            rows: paging.listing(rows, found.total),
-        })
+        let mut list = Incidents::new(self.shell.clone(), filter);
+        list.machines = self.machine_names();
+        list.views = VIEWS.menu();
+        list.rows = paging.listing(lines, total);
+        Ok(list)
     }
 
     /// The incident, if it is this project's.
-    pub async fn incident_record(&self, id: i64) -> Result<IncidentRecord, StoreError> {
-        let record = self.store.incident(id).await?;
-        self.own(record.machine_id, "incident", id)?;
-        Ok(record)
+    pub async fn incident_record(&self, id: i64) -> Result<StoredIncident, StoreError> {
+        let stored = self.store.stored_incident(id).await?;
+        self.own(stored.record.machine_id, "incident", id)?;
+        Ok(stored)
     }
 
-    pub async fn incident(&self, id: i64, page: u32) -> Result<IncidentPage, StoreError> {
-        let record = self.incident_record(id).await?;
-        let row = self
-            .incident_row(&record, &self.active_mutes().await?)
-            .await?;
-        let context = self.store.incident_context(&record).await?;
+    pub async fn incident(&self, id: i64, page: u32) -> Result<OneIncident, StoreError> {
+        let stored = self.incident_record(id).await?;
+        let record = &stored.record;
+        let (mut view, [before, after]) = incident::full(&self.store, &stored).await?;
+        view.muted = self.is_muted(&stored, &self.active_mutes().await?).await?;
+        let origin = origin_row(&stored);
 
         let paging = Paging {
             number: page,
@@ -106,8 +138,8 @@ impl Loader {
         let changes: Vec<_> = changes.items.into_iter().map(change_row).collect();
         let others = changes
             .iter()
-            .filter(|change| change.series.id != row.origin.series.id);
-        let plotted: Vec<&ChangeRow> = [&row.origin]
+            .filter(|change| change.series.id != origin.series.id);
+        let plotted: Vec<&ChangeRow> = [&origin]
             .into_iter()
             .chain(others.take(SMALL_PLOTS))
             .collect();
@@ -122,13 +154,12 @@ impl Loader {
                 change.finding.clone(),
             )
         });
-        let origin = excerpts
+        let main_plot = excerpts
             .next()
-            .map(|(series, _)| series)
-            .filter(|series| !series.points.is_empty());
+            .ok_or_else(|| StoreError::NotFound(format!("incident {id}")))?;
         let excerpts = excerpts.collect();
 
-        let days = context.before.time.date_naive()..=context.after.time.date_naive();
+        let days = before.time.date_naive()..=after.time.date_naive();
         let notes = self
             .store
             .annotations(&self.project, Some(&record.machine))
@@ -146,43 +177,24 @@ impl Loader {
                 author: entry.author,
                 time: entry.at.fixed_offset(),
             });
-        Ok(IncidentPage {
-            shell: self.shell.clone(),
-            withdrawn: record.withdrawn,
-            confirmed: record.confirmed.time,
-            recovered: record.recovered.map(|run| run.time),
-            revisions: context.revisions,
-            environment: context.environment,
-            annotations: notes
-                .into_iter()
-                .filter(|note| days.contains(&note.date))
-                .map(|note| note.note)
-                .collect(),
-            elsewhere: context.elsewhere,
-            origin,
-            excerpts,
-            changes: paging.listing(
-                changes,
-                if record.withdrawn {
-                    0
-                } else {
-                    record.changes as usize
-                },
-            ),
-            confidence: self
-                .store
-                .policy()
-                .await?
-                .settings(&record.origin_series)
-                .confidence,
-            decisions: decisions.collect(),
-            statuses: Status::ALL
-                .map(|status| (status.as_str(), status.to_string(), status == record.status))
-                .into(),
-            before: runs::summary(context.before),
-            after: runs::summary(context.after),
-            row,
-        })
+        let notes = notes.into_iter().filter(|note| days.contains(&note.date));
+        let listed = if record.withdrawn { 0 } else { view.changes };
+        let runs = [before, after].map(runs::summary);
+        let mut page = OneIncident::new(self.shell.clone(), view, main_plot, runs);
+        page.annotations = notes.map(|note| note.note).collect();
+        page.excerpts = excerpts;
+        page.changes = paging.listing(changes, listed);
+        page.confidence = self
+            .store
+            .policy()
+            .await?
+            .settings(&record.origin_series)
+            .confidence;
+        page.decisions = decisions.collect();
+        page.statuses = Status::ALL
+            .map(|status| (status.as_str(), status.to_string(), status == record.status))
+            .into();
+        Ok(page)
     }
 
     pub(super) async fn active_mutes(&self) -> Result<Vec<Mute>, StoreError> {
@@ -191,47 +203,33 @@ impl Loader {
         Ok(mutes)
     }
 
-    /// These incidents, as yet without their trends.
-    pub(super) async fn incident_rows(
+    /// These incidents with the values around them.
+    pub(super) async fn incident_lines(
         &self,
-        ids: &[i64],
+        incidents: &[StoredIncident],
         mutes: &[Mute],
-    ) -> Result<Vec<IncidentRow>, StoreError> {
-        let mut rows = Vec::new();
-        if !ids.is_empty() {
-            for record in self.store.incidents_by_id(ids).await? {
-                rows.push(self.incident_row(&record, mutes).await?);
-            }
+    ) -> Result<Vec<IncidentLine>, StoreError> {
+        let mut origins: Vec<ChangeRow> = incidents.iter().map(origin_row).collect();
+        self.add_trends(origins.iter_mut().collect()).await?;
+        let mut lines = Vec::new();
+        for (stored, origin) in incidents.iter().zip(origins) {
+            let mut view = incident::brief(stored);
+            view.muted = self.is_muted(stored, mutes).await?;
+            lines.push(IncidentLine::new(view, origin.trend));
         }
-        Ok(rows)
+        Ok(lines)
     }
 
-    async fn incident_row(
+    pub(super) async fn is_muted(
         &self,
-        record: &IncidentRecord,
+        StoredIncident { record, .. }: &StoredIncident,
         mutes: &[Mute],
-    ) -> Result<IncidentRow, StoreError> {
+    ) -> Result<bool, StoreError> {
         // The store is asked only about the few incidents whose origin is muted.
-        let muted = mutes
+        let origin_is_muted = mutes
             .iter()
-            .any(|mute| mute.covers(&record.origin_series, self.today()))
-            && self.store.is_muted(record, mutes, self.today()).await?;
-        Ok(IncidentRow {
-            id: record.id,
-            origin: ChangeRow {
-                series: record.origin_series.clone(),
-                finding: record.origin.finding.clone(),
-                time: record.run.time,
-                trend: Trend::default(),
-            },
-            explains: record.origin.explains,
-            changes: record.changes as usize,
-            tests: record.tests as usize,
-            alerted: record.alerted.is_some(),
-            recovered: record.recovered.is_some(),
-            status: (record.status != Status::Open).then(|| record.status.to_string()),
-            muted,
-        })
+            .any(|mute| mute.covers(&record.origin_series, self.today()));
+        Ok(origin_is_muted && self.store.is_muted(record, mutes, self.today()).await?)
     }
 
     pub(super) async fn add_trends(&self, rows: Vec<&mut ChangeRow>) -> Result<(), StoreError> {
@@ -263,6 +261,15 @@ pub(super) fn change_row(record: ChangeRecord) -> ChangeRow {
     ChangeRow {
         series: record.series.info,
         finding: record.finding,
+        time: record.run.time,
+        trend: Trend::default(),
+    }
+}
+
+fn origin_row(StoredIncident { record, .. }: &StoredIncident) -> ChangeRow {
+    ChangeRow {
+        series: record.origin_series.clone(),
+        finding: record.origin.finding.clone(),
         time: record.run.time,
         trend: Trend::default(),
     }

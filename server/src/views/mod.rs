@@ -4,6 +4,7 @@ pub(crate) mod compare;
 pub(crate) mod downloads;
 pub(crate) mod expected;
 mod grid;
+pub(crate) mod incident;
 mod incidents;
 mod overview;
 pub(crate) mod report;

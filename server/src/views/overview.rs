@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use chrono::{NaiveDate, TimeDelta};
-use crevasse_dashboard::pages::{ChangeRow, IncidentRow, Listing, MachineStatus, Overview};
+use crevasse_dashboard::pages::{ChangeRow, FrontPage, IncidentLine, Listing, MachineStatus};
 use crevasse_model::Kind;
 
 use super::{Loader, Paging, expected, runs};
 use crate::store::{
-    ChangeFilter, ChangeOrder, IncidentOrder, IncidentSearch, IncidentView, Machine, MachineId,
-    Night, Page, StoreError,
+    ChangeFilter, ChangeOrder, IncidentOrder, IncidentQuery, Machine, MachineId, Night, Page,
+    StoreError,
 };
 
 /// The most rows of the main list, and of each lesser one.
@@ -24,7 +24,7 @@ const NAMED_FAILURES: usize = 3;
 
 impl Loader {
     /// The overview of the named machine, or of all if the name is empty.
-    pub async fn overview(&self, machine: &str) -> Result<Overview, StoreError> {
+    pub async fn overview(&self, machine: &str) -> Result<FrontPage, StoreError> {
         let ids = self.machine_ids(machine);
         if ids.is_empty() && !machine.is_empty() {
             return Err(StoreError::NotFound(format!("machine `{machine}`")));
@@ -44,7 +44,7 @@ impl Loader {
         let newest = timelines
             .first()
             .map_or(self.now, |(newest, ..)| self.now.min(*newest));
-        let since = (newest - TimeDelta::days(Overview::RECENT_DAYS)).date_naive();
+        let since = (newest - TimeDelta::days(FrontPage::RECENT_DAYS)).date_naive();
 
         let mut grids = Vec::new();
         for (_, machine, nights) in timelines.iter().take(GRID_MACHINES) {
@@ -59,20 +59,15 @@ impl Loader {
             .iter()
             .map(|(_, machine, nights)| (*machine, &nights[..]))
             .collect();
-        let [recent, older, settled] = self.incident_lists(&ids, since).await?;
-        Ok(Overview {
-            shell: self.shell.clone(),
-            now: self.now,
-            machine: machine.to_owned(),
-            machine_names: self.machine_names(),
-            machines: self.statuses(&timelines).await?,
-            recent,
-            older,
-            suspected: self.suspected(&ids, since).await?,
-            settled,
-            comparisons: self.tracked(&ids, LESSER_ROWS as usize).await?,
-            grids,
-        })
+        let mut page = FrontPage::new(self.shell.clone(), self.now);
+        machine.clone_into(&mut page.machine);
+        page.machine_names = self.machine_names();
+        page.machines = self.statuses(&timelines).await?;
+        [page.recent, page.older, page.settled] = self.incident_lists(&ids, since).await?;
+        page.suspected = self.suspected(&ids, since).await?;
+        page.comparisons = self.tracked(&ids, LESSER_ROWS as usize).await?;
+        page.grids = grids;
+        Ok(page)
     }
 
     async fn statuses(
@@ -119,50 +114,47 @@ impl Loader {
         &self,
         machines: &[MachineId],
         since: NaiveDate,
-    ) -> Result<[Listing<IncidentRow>; 3], StoreError> {
+    ) -> Result<[Listing<IncidentLine>; 3], StoreError> {
         let mutes = self.active_mutes().await?;
-        let open = IncidentSearch {
-            view: IncidentView::Open,
-            words: "",
-            since: Some(since),
-            before: None,
-            order: IncidentOrder::Importance,
+        let query = |open, confirmed_from, confirmed_before| {
+            let mut query = IncidentQuery {
+                open: Some(open),
+                confirmed_from,
+                confirmed_before,
+                ..IncidentQuery::default()
+            };
+            query.filter.alerted = Some(true);
+            query.filter.order = IncidentOrder::Importance;
+            query
         };
-        let older = IncidentSearch {
-            since: None,
-            before: Some(since),
-            ..open
-        };
-        let settled = IncidentSearch {
-            view: IncidentView::Settled,
-            ..open
-        };
+        let queries = [
+            query(true, Some(since), None),
+            query(true, None, Some(since)),
+            query(false, Some(since), None),
+        ];
         let mut lists = [MAIN_ROWS, LESSER_ROWS, LESSER_ROWS]
             .map(|size| Paging::first(size).listing(Vec::new(), 0));
-        for (list, search) in lists.iter_mut().zip([open, older, settled]) {
+        for (list, query) in lists.iter_mut().zip(queries) {
             let wanted = if mutes.is_empty() {
                 list.size as u32
             } else {
                 ROWS_TO_SIFT
             };
-            let found = self
+            let (found, total) = self
                 .store
-                .search_incidents(machines, search, Page::first(wanted))
+                .find_incidents(machines, &query, Page::first(wanted))
                 .await?;
-            let mut rows = self.incident_rows(&found.ids, &mutes).await?;
-            rows.retain(|row| !row.muted);
-            list.total = found.total - (found.ids.len() - rows.len());
-            rows.truncate(list.size);
-            list.items = rows;
+            list.total = total;
+            let mut shown = Vec::new();
+            for incident in found.items {
+                if self.is_muted(&incident, &mutes).await? {
+                    list.total -= 1;
+                } else if shown.len() < list.size {
+                    shown.push(incident);
+                }
+            }
+            list.items = self.incident_lines(&shown, &[]).await?;
         }
-        self.add_trends(
-            lists
-                .iter_mut()
-                .flat_map(|list| &mut list.items)
-                .map(|row| &mut row.origin)
-                .collect(),
-        )
-        .await?;
         Ok(lists)
     }
 

@@ -6,7 +6,7 @@ use crevasse_dashboard::pages::{
 use crevasse_model::{Series, SeriesId, analyze};
 
 use super::{Loader, rules};
-use crate::store::{ChangeFilter, Page, SeriesFilter, SeriesRecord, StoreError, Stretch};
+use crate::store::{ChangeFilter, Page, SeriesFilter, SeriesRecord, StoreError, Stretch, compute};
 
 const LIST_ROWS: u32 = 40;
 const TREND_RUNS: u32 = 40;
@@ -104,9 +104,10 @@ impl Loader {
         let annotations = store
             .annotations(&self.project, Some(&info.machine))
             .await?;
+        let (analysis, series) = compute(move || (analyze(&series, &settings), series)).await?;
         Ok(SeriesPage {
             shell: self.shell.clone(),
-            analysis: analyze(&series, &settings),
+            analysis,
             series,
             settings,
             view,
@@ -126,20 +127,23 @@ impl Loader {
         })
     }
 
-    /// The same metric on other machines: of the same test, or else of the one test there whose
-    /// name differs only in its final number, as `solve_np384` does from `solve_np8`.
+    /// The same metric of the same test on other machines.
     async fn twins(&self, series: &SeriesRecord) -> Result<Vec<SeriesRecord>, StoreError> {
-        let mut others = self.machine_ids("");
-        others.retain(|other| *other != series.machine_id);
-        let alike = self.store.series_alike(&others, &series.info).await?;
-        let twins = alike
-            .chunk_by(|a, b| a.machine_id == b.machine_id)
-            .filter_map(|found| match found {
-                [only] => Some(only),
-                _ => found
-                    .iter()
-                    .find(|other| other.info.test == series.info.test),
-            });
-        Ok(twins.take(TWINS).cloned().collect())
+        let test = [&*series.info.test];
+        let mut twins = Vec::new();
+        for (machine, pairs) in self
+            .store
+            .counterparts(&series.project, series.machine_id, &test)
+            .await?
+        {
+            for (_, theirs) in pairs.iter().take(TWINS - twins.len()) {
+                twins.extend(
+                    self.store
+                        .find_series(&machine, theirs, &series.info.metric)
+                        .await?,
+                );
+            }
+        }
+        Ok(twins)
     }
 }

@@ -126,3 +126,45 @@ async fn a_server_gives_the_same_verdicts(db: TestDb) {
     );
     assert_eq!(ask(&["run.json", "--history", "main.json"]), direct);
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_missing_timer_and_another_cpu_are_named() {
+    let on = |cpu: &str, mut run: Run| {
+        run.environment.insert("cpu".into(), cpu.into());
+        run.environment.insert("host".into(), run.id.clone());
+        run
+    };
+    let main = |n| {
+        let mut timers = vec![("solve", "Total Time", 10.0), ("solve", "Fill", 7.0)];
+        timers.extend((n < 5).then_some(("solve", "Long gone", 1.0)));
+        on("fast-chip", night(n, &timers))
+    };
+    let db = TestDb::sqlite();
+    let server = Server::start(&db, "").await;
+    server.import("p", (0..8).map(main).collect()).await;
+    let token = server.token("p", Role::Read).await;
+    let mut remote = db.command();
+    remote
+        .env_remove("DATABASE_URL")
+        .env("CREVASSE_URL", &server.url)
+        .env("CREVASSE_TOKEN", token);
+    for mut command in [db.command(), remote] {
+        command.args(["check", "run.json"]);
+        let (code, text) = tokio::task::block_in_place(|| {
+            check(&db, &mut command, &on("slow-chip", branch(10.0)))
+        });
+        assert_eq!(code, Some(0), "{text}");
+        assert!(
+            text.contains("The cpu differs: slow-chip here, fast-chip on the main branch"),
+            "{text}"
+        );
+        assert!(
+            text.contains("**Missing") && text.contains("Fill"),
+            "{text}"
+        );
+        assert!(
+            !text.contains("Long gone") && !text.contains("host"),
+            "{text}"
+        );
+    }
+}

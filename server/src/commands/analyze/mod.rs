@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
 use crevasse_collector::formats::ReadOptions;
+use crevasse_model::incident::Findings;
 use crevasse_model::{Analysis, Glob, Run, Series, analyze_all, display, series};
 
 use super::detection::DetectionOptions;
@@ -81,26 +82,30 @@ pub(super) fn run(args: &Args) -> Outcome {
     }
     warn_about_series(&projects);
 
-    let notable = || Notable::all(&projects, &config.detection, args.recent);
-    if args.fail_on_regression {
-        let count = notable()
-            .iter()
-            .filter(|change| change.fails_gate())
-            .count();
-        if count > 0 {
-            output::error(format_args!(
-                "{} in force",
-                display::plural(count, "recent regression")
-            ));
-            exit = exit.max(Exit::Regression);
-        }
+    // JSON and CSV list every change, and need no judgement.
+    let is_for_people = matches!(args.format, Format::Table | Format::Markdown);
+    let judged = projects
+        .iter()
+        .filter(|_| is_for_people || args.fail_on_regression);
+    let findings: Vec<_> = judged
+        .map(|project| Findings::of_runs(&project.runs, &project.series, &config.detection))
+        .collect();
+    let notable = Notable::all(&projects, &findings, args.recent);
+    let failing = notable.iter().filter(|change| change.fails_gate).count();
+    if args.fail_on_regression && failing > 0 {
+        let series = display::plural(failing, "series");
+        output::error(format_args!(
+            "{series} got worse in the last {} and did not recover",
+            display::plural(args.recent as usize, "day")
+        ));
+        exit = exit.max(Exit::Regression);
     }
     let printed = match args.format {
         Format::Json => output::print_json(&listing::json(&projects)),
         Format::Csv => listing::table(&projects).print(Format::Csv),
-        Format::Table | Format::Markdown => {
-            output::print(|out| summary::write(out, &projects, &notable(), args, &config.detection))
-        }
+        Format::Table | Format::Markdown => output::print(|out| {
+            summary::write(out, &projects, &findings, &notable, args, &config.detection)
+        }),
     };
     // Freeing every name takes a tenth of the whole command, which is about to end.
     std::mem::forget(projects);

@@ -1,9 +1,10 @@
-//! Which changes deserve a person's attention: the recent and large ones that still hold.
+//! Each change beside what the service would make of it.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use chrono::{Days, NaiveDate};
-use crevasse_model::{Change, Kind, Policy, Run, Series, unit};
+use crevasse_model::incident::Findings;
+use crevasse_model::{Change, Incident, Kind, Run, RunKey, Series};
 
 use super::Project;
 
@@ -14,17 +15,17 @@ pub(super) struct Notable<'a> {
     /// The last run of the old level and the first of the new.
     pub runs: (&'a Run, &'a Run),
     pub is_recent: bool,
-    /// It passes `min_change` and, if it is a timer's, `min_share`; and its interval leaves out 1.
+    /// Whether it is large and clear enough to alert.
     pub is_large: bool,
-    /// The series has since gone more than half the way back.
     pub is_undone: bool,
-    /// For a timer, the share of its test's time that it gained or lost; else its relative size.
     pub weight: f64,
+    /// Whether it is a regression that keeps a recent incident open.
+    pub fails_gate: bool,
 }
 
 impl<'a> Notable<'a> {
-    /// Every confirmed change, in the order of the series.
-    pub fn all(projects: &'a [Project], policy: &Policy, recent_days: u32) -> Vec<Self> {
+    /// Every confirmed change, in the order of the series. `findings` are by project and machine.
+    pub fn all(projects: &'a [Project], findings: &[Machines], recent_days: u32) -> Vec<Self> {
         let newest = projects
             .iter()
             .flat_map(|project| &project.runs)
@@ -32,44 +33,40 @@ impl<'a> Notable<'a> {
             .max();
         let start = newest.and_then(|date| date.checked_sub_days(Days::new(recent_days.into())));
         let mut all = Vec::new();
-        for project in projects {
-            let totals = totals(&project.series);
+        for (project, machines) in projects.iter().zip(findings) {
+            let run = |key: RunKey| &project.runs[key as usize];
+            let is_recent = |key: RunKey| start.is_none_or(|start| run(key).date() >= start);
+            let is_open = |incident: &Incident| {
+                let holds = incident.alerted.is_some() && incident.recovered.is_none();
+                holds && incident.kind == Kind::Regression && is_recent(incident.confirmed)
+            };
+            let confirmed = machines.values().flat_map(|found| &found.confirmed);
+            let judged: HashMap<_, _> = confirmed
+                .map(|c| ((c.finding.series, c.finding.run), c))
+                .collect();
             for (series, analysis) in project.analysed() {
-                let settings = policy.settings(&series.info);
-                let latest = analysis
-                    .segments
-                    .last()
-                    .map_or(0.0, |segment| segment.level);
-                all.extend(analysis.changes.iter().map(|change| {
-                    let key = |index: usize| series.points[index].run;
-                    let run = |index| &project.runs[key(index) as usize];
-                    let step = change.after - change.before;
-                    let total = |index| {
-                        totals
-                            .get(&(key(index), series.info.test.as_str()))
-                            .copied()
-                    };
-                    let total = total(change.index - 1)
-                        .zip(total(change.index))
-                        .map(|(a, b)| a.max(b));
-                    let share = unit::seconds(&series.info.unit)
-                        .zip(total.filter(|total| *total > 0.0))
-                        .map(|(seconds, total)| step.abs() * seconds / total);
-                    Self {
+                let key = |index: usize| series.points[index].run;
+                let found = machines.get(&*series.info.machine);
+                for change in &analysis.changes {
+                    let name = (series.info.id, key(change.index));
+                    let judged = judged.get(&name);
+                    let is_large = judged.is_some_and(|judged| judged.finding.notable);
+                    let is_undone = found.is_some_and(|found| found.undone.contains(&name));
+                    let incident =
+                        judged.and_then(|judged| found?.incidents.get(&judged.finding.incident?));
+                    all.push(Self {
                         series,
                         change,
-                        runs: (run(change.index - 1), run(change.index)),
-                        is_recent: run(change.confirmed).date() >= start.unwrap_or(NaiveDate::MIN),
-                        is_large: change.ratio.is_none_or(|ratio| {
-                            settings.is_large(ratio)
-                                && change.ci.is_none_or(|[low, high]| low > 1.0 || high < 1.0)
-                                && share.is_none_or(|share| share >= settings.min_share)
-                        }),
-                        is_undone: (latest - change.before) / step < 0.5,
-                        weight: share
-                            .unwrap_or(step.abs() / change.before.abs().max(change.after.abs())),
-                    }
-                }));
+                        runs: (run(key(change.index - 1)), run(key(change.index))),
+                        is_recent: is_recent(key(change.confirmed)),
+                        is_large,
+                        is_undone,
+                        weight: judged.map_or(0.0, |judged| judged.weight),
+                        fails_gate: is_large
+                            && !is_undone
+                            && incident.is_some_and(|(incident, _)| is_open(incident)),
+                    });
+                }
             }
         }
         all
@@ -78,25 +75,7 @@ impl<'a> Notable<'a> {
     pub fn date(&self) -> NaiveDate {
         self.runs.1.date()
     }
-
-    pub fn fails_gate(&self) -> bool {
-        self.change.kind == Kind::Regression && self.is_recent && self.is_large && !self.is_undone
-    }
 }
 
-/// The seconds of each test in each run: those of its longest timer.
-fn totals(series: &[Series]) -> HashMap<(i64, &str), f64> {
-    let mut totals = HashMap::new();
-    for series in series {
-        let Some(seconds) = unit::seconds(&series.info.unit) else {
-            continue;
-        };
-        for point in &series.points {
-            let total = totals
-                .entry((point.run, series.info.test.as_str()))
-                .or_insert(0.0);
-            *total = f64::max(*total, point.value * seconds);
-        }
-    }
-    totals
-}
+/// What was found on each machine of a project.
+pub(super) type Machines<'a> = BTreeMap<&'a str, Findings>;

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use crevasse_model::display::{self, plural};
 use crevasse_model::{Kind, Policy, Run, context};
 
-use super::notable::Notable;
+use super::notable::{Machines, Notable};
 use super::{Args, Project};
 use crate::output::{self, Cell, Format, Table};
 
@@ -28,6 +28,7 @@ struct Page<'a, W> {
 pub(super) fn write(
     out: &mut impl Write,
     projects: &[Project],
+    findings: &[Machines],
     changes: &[Notable],
     args: &Args,
     policy: &Policy,
@@ -73,17 +74,16 @@ pub(super) fn write(
     } else if !changes.is_empty() {
         page.highlights(changes, args.recent)?;
     }
-    let suspected = analysed().filter(|(series, analysis)| {
-        let is_large = |ratio| policy.settings(&series.info).is_large(ratio);
-        analysis
-            .suspected
-            .as_ref()
-            .is_some_and(|change| change.ratio.is_none_or(is_large))
-            && series
-                .points
-                .last()
-                .is_some_and(|point| point.time.date_naive() == last)
-    });
+    let suspected = projects
+        .iter()
+        .zip(findings)
+        .flat_map(|(project, machines)| {
+            project.analysed().filter(move |(series, _)| {
+                let found = machines.get(&*series.info.machine);
+                let change = found.and_then(|found| found.suspected.get(&series.info.id)?.as_ref());
+                change.is_some_and(|change| change.finding.notable)
+            })
+        });
     let notes = [
         (suspected.count(), "Suspected but not yet confirmed"),
         (
@@ -158,7 +158,7 @@ impl<W: Write> Page<'_, W> {
             });
         }
         // A regression that holds is never pushed out by better news.
-        recent.sort_by_key(|(notable, _)| !notable.fails_gate());
+        recent.sort_by_key(|(notable, _)| !notable.fails_gate);
         recent.truncate(RECENT_ROWS);
         // One commit can move every test, and would fill the list.
         let mut nights = BTreeSet::new();

@@ -8,7 +8,8 @@ use std::path::PathBuf;
 use crevasse_collector::cli::ServerOptions;
 use crevasse_collector::formats::ReadOptions;
 use crevasse_model::Run;
-use crevasse_model::check::{Check, MIN_POINTS, Verdict};
+use crevasse_model::check::{Baseline, Check, MIN_POINTS, Verdict};
+use crevasse_model::context::{self, Difference};
 use tokio::runtime::Runtime;
 
 use self::source::Source;
@@ -46,6 +47,10 @@ pub(super) struct Args {
 struct Checked {
     run: Run,
     check: Check,
+    /// The tests and metrics that the main branch reports, and a passed test of this run does not.
+    missing: Vec<(String, String)>,
+    /// The environment facts that are not those of the main branch's newest run.
+    environment: Vec<Difference>,
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
@@ -73,7 +78,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     output::unless_pipe_closed(render::print(&checked, args.format))?;
 
     // A gate that compared nothing must not look like one that passed.
-    for Checked { run, check } in &checked {
+    for Checked { run, check, .. } in &checked {
         if !check.regressed()
             && check
                 .series
@@ -97,6 +102,23 @@ pub(super) fn run(args: &Args) -> Outcome {
 
 fn judge(source: &Source, run: Run, project: Option<&str>) -> Result<Checked, Failure> {
     let machine = source.machine(project.or(run.project.as_deref()), &run.machine)?;
-    let check = Check::of(&run, &source.baselines(&machine)?);
-    Ok(Checked { run, check })
+    let baselines = source.baselines(&machine)?;
+    let main = source.newest_on_main(&machine, &run)?;
+    let main = main.unwrap_or_else(|| Run::new(&run.machine, run.time));
+    // A baseline outlives its timer, so the newest run must have had the timer too.
+    let has = |run: &Run, baseline: &Baseline| {
+        let result = run.result(&baseline.test).filter(|result| result.passed)?;
+        Some(result.measurement(&baseline.metric).is_some())
+    };
+    let missing = baselines.iter().filter(|baseline| {
+        has(&run, baseline) == Some(false) && has(&main, baseline) == Some(true)
+    });
+    Ok(Checked {
+        check: Check::of(&run, &baselines),
+        missing: missing
+            .map(|baseline| (baseline.test.clone(), baseline.metric.clone()))
+            .collect(),
+        environment: context::lasting_differences(&main.environment, &run.environment),
+        run,
+    })
 }

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use crevasse_model::check::{Check, Judged, Verdict};
+use crevasse_model::context::Difference;
 use crevasse_model::display::{self, count, plural};
 use serde_json::json;
 
@@ -22,10 +23,12 @@ const LISTS: [(Verdict, &str); 4] = [
 pub(super) fn print(all: &[Checked], format: Format) -> io::Result<()> {
     match format {
         Format::Json => {
-            let runs = all.iter().map(|Checked { run, check }| {
+            let runs = all.iter().map(|Checked { run, check, missing, environment }| {
+ let missing: Vec<_> = missing.iter().map(|(test, metric)| json!({"test": test, "metric": metric})).collect();
                 json!({
                     "machine": run.machine, "branch": run.branch, "revisions": run.revisions,
                     "regressed": check.regressed(), "series": check.series, "failed": check.failed,
+                    "missing": missing, "environment": environment,
                 })
             });
             let regressed = all.iter().any(|checked| checked.check.regressed());
@@ -44,7 +47,7 @@ fn every_series(all: &[Checked]) -> Table {
         "machine", "test", "metric", "unit", "level", "value", "ratio", "ci_low", "ci_high",
         "verdict",
     ]);
-    for Checked { run, check } in all {
+    for Checked { run, check, .. } in all {
         for judged in &check.series {
             let names = [&run.machine, &judged.test, &judged.metric, &judged.unit]
                 .map(|name| Cell::from(&**name));
@@ -84,7 +87,12 @@ fn headline(check: &Check) -> String {
 }
 
 fn for_people(
-    Checked { run, check }: &Checked,
+    Checked {
+        run,
+        check,
+        missing,
+        environment,
+    }: &Checked,
     format: Format,
     out: &mut impl Write,
 ) -> io::Result<()> {
@@ -131,6 +139,19 @@ fn for_people(
         )?,
     }
 
+    for Difference {
+        name,
+        before,
+        after,
+    } in environment.iter().take(ROWS)
+    {
+        let [main, here] = [before, after].map(|value| value.as_deref().unwrap_or_default());
+        let sentence = format!(
+            "The {name} differs: {here:.200} here, {main:.200} on the main branch. That alone can change the times."
+        );
+        writeln!(out, "{}\n", format.escape(&sentence))?;
+    }
+
     let mut list = |title: &str, table: Table, total: usize| {
         if total == 0 {
             return Ok(());
@@ -160,6 +181,15 @@ fn for_people(
         ]);
     }
     list("Failed", failed, check.failed.len())?;
+    let mut absent = Table::new(["Test", "Metric"]);
+    for (test, metric) in missing.iter().take(ROWS) {
+        absent.row([test.as_str().into(), metric.as_str().into()]);
+    }
+    list(
+        "Missing: reported on the main branch, but not here",
+        absent,
+        missing.len(),
+    )?;
     for (verdict, title) in LISTS {
         let mut table = Table::new(["Test", "Metric", "Main", "Branch", "Change", "Interval"]);
         check

@@ -4,13 +4,16 @@ use crevasse_collector::cli::Remote;
 use crevasse_model::Run;
 use crevasse_model::check::Baseline;
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, IgnoredAny};
 use tokio::runtime::Runtime;
 
 use super::Args;
 use crate::commands::import::Scratch;
 use crate::commands::{Exit, Failure};
 use crate::store::{Machine, Page, RunFilter, Store};
+
+/// How many of a machine's newest runs are searched for one of the main branch.
+const RECENT_RUNS: u32 = 200;
 
 pub(super) enum Source<'a> {
     Server(Remote),
@@ -27,6 +30,10 @@ struct List<T> {
 #[derive(Deserialize)]
 struct Listed {
     key: i64,
+    main: bool,
+    passed: i64,
+    suite: Option<String>,
+    excluded: Option<IgnoredAny>,
 }
 
 impl<'a> Source<'a> {
@@ -113,6 +120,59 @@ impl<'a> Source<'a> {
         )
     }
 
+    /// The newest run of the main branch with results, of the same suite as `run` if there is one.
+    pub fn newest_on_main(&self, machine: &Machine, run: &Run) -> Result<Option<Run>, Failure> {
+        let mut listed = self.runs(machine, &RunFilter::default(), RECENT_RUNS)?;
+        listed.retain(|other| other.main && other.passed > 0 && other.excluded.is_none());
+        let newest = listed
+            .iter()
+            .find(|other| other.suite == run.suite)
+            .or(listed.first());
+        newest.map(|other| self.document(other.key)).transpose()
+    }
+
+    /// A machine's newest runs. Of the filter, a server is told the branch.
+    fn runs(
+        &self,
+        machine: &Machine,
+        filter: &RunFilter,
+        most: u32,
+    ) -> Result<Vec<Listed>, Failure> {
+        let from_server = |remote: &Remote| {
+            let query = [
+                ("project", Some(&machine.project)),
+                ("machine", Some(&machine.name)),
+                ("branch", filter.branch.as_ref()),
+            ];
+            let query = serde_urlencoded::to_string(query)?;
+            Ok(remote
+                .get::<List<Listed>>(&format!("runs?limit={most}&{query}"))?
+                .items)
+        };
+        let from_store = async |store: &Store| {
+            let runs = store
+                .runs(&[machine.id], filter, Page::first(most))
+                .await?
+                .items;
+            let listed = runs.into_iter().map(|run| Listed {
+                key: run.key,
+                main: run.main,
+                passed: run.passed,
+                suite: run.suite,
+                excluded: run.excluded.map(|_| IgnoredAny),
+            });
+            Ok(listed.collect())
+        };
+        self.ask(from_server, from_store)
+    }
+
+    fn document(&self, key: i64) -> Result<Run, Failure> {
+        self.ask(
+            |remote| Ok(remote.get(&format!("runs/{key}/document"))?),
+            async |store| Ok(store.document(key).await?),
+        )
+    }
+
     /// The newest stored run of a branch on each machine that has one.
     pub fn newest_of(
         &self,
@@ -126,35 +186,13 @@ impl<'a> Source<'a> {
             .iter()
             .filter(|machine| only.is_none_or(|name| name == machine.name))
         {
-            let from_server = |remote: &Remote| {
-                let query = [
-                    ("project", &*machine.project),
-                    ("machine", &machine.name),
-                    ("branch", branch),
-                ];
-                let list: List<Listed> = remote.get(&format!(
-                    "runs?limit=1&{}",
-                    serde_urlencoded::to_string(query)?
-                ))?;
-                let document = |run: &Listed| remote.get(&format!("runs/{}/document", run.key));
-                Ok(list.items.first().map(document).transpose()?)
+            let filter = RunFilter {
+                branch: Some(branch.to_owned()),
+                ..RunFilter::default()
             };
-            let from_store = async |store: &Store| {
-                let filter = RunFilter {
-                    branch: Some(branch.to_owned()),
-                    ..RunFilter::default()
-                };
-                match store
-                    .runs(&[machine.id], &filter, Page::first(1))
-                    .await?
-                    .items
-                    .first()
-                {
-                    Some(run) => Ok(Some(store.document(run.key).await?)),
-                    None => Ok(None),
-                }
-            };
-            runs.extend(self.ask(from_server, from_store)?);
+            if let Some(listed) = self.runs(machine, &filter, 1)?.first() {
+                runs.push(self.document(listed.key)?);
+            }
         }
         match runs.is_empty() {
             true => Err(format!("there is no run of the branch `{branch}`").into()),

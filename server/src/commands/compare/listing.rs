@@ -89,10 +89,10 @@ impl<'a> Listing<'a> {
             false => format!("{} on {}", side.test, side.machine),
         };
         if let Some(now) = self.segments.last() {
-            let verdict = match now.ci {
-                Some([low, _]) if low > 1.0 => "better",
-                Some([_, high]) if high < 1.0 => "worse",
-                _ => "no clear difference",
+            let verdict = match now.ci.and_then(crevasse_model::judge::clearly_rose) {
+                Some(true) => "better",
+                Some(false) => "worse",
+                None => "no clear difference",
             };
             let contender = name(&self.contender);
             let baseline = name(&self.baseline);

@@ -77,9 +77,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     let paired = paired::compare(baseline, contender, &settings)?;
     let listing = Listing::new(baseline, contender, &paired, settings.confidence);
 
-    let is_worse = |now: &paired::Segment| {
-        now.ci.is_some_and(|[_, high]| high < 1.0) && settings.is_large(1.0 / now.speedup)
-    };
+    let is_worse = |now: &paired::Segment| now.is_regression(&settings);
     if args.fail_on_regression && paired.segments.last().is_some_and(is_worse) {
         output::error("the contender is worse than the baseline");
         exit = exit.max(Exit::Regression);

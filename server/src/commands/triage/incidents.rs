@@ -43,7 +43,9 @@ pub(super) async fn list(store: &Store, args: ListArgs) -> Done {
         ..IncidentFilter::default()
     };
     let machines = listing.machines(store).await?;
-    let found = store.incidents(&machines, &filter, listing.page()).await?;
+    let (found, _) = store
+        .find_incidents(&machines, &filter.into(), listing.page())
+        .await?;
     listing.warn_if_cut(&found);
     let incidents: Vec<Incident> = found.items.into_iter().map(Into::into).collect();
     print_table(&incidents, listing.format)
@@ -88,13 +90,14 @@ fn print_table(incidents: &[Incident], format: Format) -> Done {
 fn state(incident: &Incident) -> String {
     match (incident.withdrawn, incident.recovered) {
         (true, _) => format!("{}, withdrawn", incident.status),
+        (false, Some(_)) if incident.status == Status::Open => "recovered".to_owned(),
         (false, Some(_)) => format!("{}, recovered", incident.status),
         (false, None) => incident.status.to_string(),
     }
 }
 
 async fn show(store: &Store, id: i64, format: Format) -> Done {
-    let detail = IncidentDetail::load(store, store.incident(id).await?).await?;
+    let detail = IncidentDetail::load(store, store.stored_incident(id).await?).await?;
     let indent = match format {
         Format::Json => return Ok(output::print_json(&detail)?),
         Format::Csv => return print_table(&[detail.incident], format),
@@ -141,6 +144,7 @@ fn describe(detail: &IncidentDetail) -> Vec<(&'static str, String)> {
             "Incident",
             format!("{id}, {kind} of {project} on {machine}"),
         ),
+        ("Summary", incident.headline.clone()),
         ("Status", state(incident)),
         (
             "Since",
@@ -155,6 +159,13 @@ fn describe(detail: &IncidentDetail) -> Vec<(&'static str, String)> {
         let [before, after] = [before, after].map(|side| side.as_deref().unwrap_or("(none)"));
         format!("{name}: {before} to {after}")
     };
+    lines.extend(
+        incident
+            .recovered
+            .map(|day| ("Over since", day.to_string())),
+    );
+    let parameters = incident.parameters.iter();
+    lines.extend(parameters.map(|p| ("Parameter", span(&p.name, &p.before, &p.after))));
     for range in detail.revisions.iter().filter(|range| range.changed()) {
         lines.push(("Revision", span(&range.name, &range.before, &range.after)));
         lines.extend(range.url.clone().map(|url| ("Commits", url)));

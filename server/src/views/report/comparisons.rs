@@ -4,10 +4,10 @@ use crevasse_dashboard::email::{
     ChangeSummary, ComparisonSummary, Excerpt, Reading, Shortlist, Tone,
 };
 use crevasse_model::paired::{self, Paired};
-use crevasse_model::{Direction, Kind, Policy, Series, Settings};
+use crevasse_model::{Direction, Kind, Policy, RunKey, Series, Settings};
 
 use super::{Composer, MOST_LISTED, PLOT_POINTS};
-use crate::store::{SeriesRecord, StoreError, Tracked};
+use crate::store::{SeriesRecord, StoreError, Tracked, compute};
 
 impl Composer<'_> {
     /// Adds the comparisons to which this run gave a point.
@@ -19,7 +19,7 @@ impl Composer<'_> {
                 .any(|side| side.machine_id == self.machine.id)
             {
                 let settings = policy.settings(&tracked.baseline.info);
-                summaries.extend(self.comparison(&tracked, &settings).await?);
+                summaries.extend(self.comparison(&tracked, settings).await?);
             }
         }
         summaries.sort_by_key(|summary| summary.change.is_none());
@@ -30,35 +30,23 @@ impl Composer<'_> {
     async fn comparison(
         &mut self,
         tracked: &Tracked,
-        settings: &Settings,
+        settings: Settings,
     ) -> Result<Option<ComparisonSummary>, StoreError> {
-        let mut sides = [
+        let sides = [
             self.so_far(&tracked.baseline).await?,
             self.so_far(&tracked.contender).await?,
         ];
-        let took_part = sides
-            .iter()
-            .flat_map(|side| &side.points)
-            .any(|point| point.run == self.run.key);
-        let with = paired::compare(&sides[0], &sides[1], settings)
-            .ok()
-            .filter(|_| took_part);
-        let Some((with, now)) = with
-            .as_ref()
-            .and_then(|with| Some((with, with.segments.last()?)))
-        else {
+        let run = self.run.key;
+        let Some((with, known)) = compute(move || compare(sides, run, &settings)).await? else {
             return Ok(None);
         };
-        for side in &mut sides {
-            side.points.retain(|point| point.run != self.run.key);
-        }
-        let without = paired::compare(&sides[0], &sides[1], settings);
-        let known =
-            without.is_ok_and(|without| without.segments.iter().any(|old| old.from == now.from));
+        let Some(now) = with.segments.last() else {
+            return Ok(None);
+        };
 
         let baseline = &tracked.baseline.info;
         let contender = &tracked.contender.info;
-        let mut change = last_change(tracked, with, settings).filter(|_| !known);
+        let mut change = last_change(tracked, &with, &settings).filter(|_| !known);
         if let Some(kind) = change.as_ref().map(|change| change.kind) {
             // Either of two machines may complete the pair that confirms it.
             let event = format!(
@@ -118,18 +106,33 @@ impl Composer<'_> {
     }
 }
 
+/// The comparison of two histories if `run` took part in it, and whether its newest speedup was
+/// known before that run.
+fn compare(mut sides: [Series; 2], run: RunKey, settings: &Settings) -> Option<(Paired, bool)> {
+    sides
+        .iter()
+        .flat_map(|side| &side.points)
+        .find(|point| point.run == run)?;
+    let with = paired::compare(&sides[0], &sides[1], settings).ok()?;
+    let from = with.segments.last()?.from;
+    for side in &mut sides {
+        side.points.retain(|point| point.run != run);
+    }
+    let without = paired::compare(&sides[0], &sides[1], settings);
+    let known = without.is_ok_and(|without| without.segments.iter().any(|old| old.from == from));
+    Some((with, known))
+}
+
 /// The newest change of a speedup, if it is large enough for an alert.
 fn last_change(tracked: &Tracked, paired: &Paired, settings: &Settings) -> Option<ChangeSummary> {
     let [old, new] = paired.segments.last_chunk()?;
-    let ratio = new
-        .difference
-        .ratio_to(&old.difference, settings.confidence);
+    let ratio = paired.last_change(settings)?;
     let start = paired.pairs.len().saturating_sub(PLOT_POINTS);
     let points = paired.pairs[start..].iter().map(|pair| Reading {
         time: pair.time,
         value: pair.speedup,
     });
-    settings.is_large(ratio.value).then(|| ChangeSummary {
+    Some(ChangeSummary {
         series: tracked.contender.info.id,
         test: tracked.name.clone(),
         metric: "Speedup".into(),

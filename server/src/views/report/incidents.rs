@@ -2,20 +2,19 @@
 
 use std::collections::HashSet;
 
-use chrono::Days;
-use crevasse_dashboard::email::{
-    ChangeSummary, Excerpt, IncidentSummary, Reading, Shortlist, Tone,
-};
-use crevasse_model::{Finding, Kind, RunKey, SeriesInfo, Time, display};
+use chrono::TimeDelta;
+use crevasse_dashboard::email::{ChangeSummary, Excerpt, Reading, Shortlist, Tone};
+use crevasse_dashboard::incident::IncidentView;
+use crevasse_dashboard::pages::FrontPage;
+use crevasse_model::{Finding, Kind, RunKey, Time, display};
 
 use super::{Composer, MOST_LISTED, PLOT_POINTS};
 use crate::store::{
-    ChangeFilter, ChangeOrder, ChangeRecord, IncidentFilter, IncidentOrder, IncidentRecord, Page,
-    Status, StoreError,
+    ChangeFilter, ChangeOrder, ChangeRecord, IncidentOrder, IncidentQuery, Page, Status,
+    StoreError, StoredIncident,
 };
+use crate::views::incident;
 
-/// For how long a regression is listed as still open.
-const OPEN_DAYS: Days = Days::new(30);
 /// How many of an incident's other tests are named.
 const OTHER_TESTS: usize = 3;
 /// How many recovered or suspected entries get a plot.
@@ -26,12 +25,13 @@ impl Composer<'_> {
     pub(super) async fn incidents(&mut self) -> Result<(), StoreError> {
         let (alerts, recoveries) = self.due().await?;
         let mut quiet = 0;
-        for incident in alerts {
+        for stored in alerts {
+            let incident = &stored.record;
             let handled = self.run.live && incident.status != Status::Open;
-            let told = !handled && !self.is_muted(&incident).await?;
+            let told = !handled && !self.is_muted(&stored).await?;
             self.draft.settled.alerts.push((incident.id, told));
             if told {
-                self.announce(&incident).await?;
+                self.announce(&stored).await?;
             } else {
                 quiet += 1;
             }
@@ -40,10 +40,11 @@ impl Composer<'_> {
             let count = display::plural(quiet, "new incident");
             self.note(format!("Left out as muted or already triaged: {count}."));
         }
-        for incident in recoveries {
+        for stored in recoveries {
+            let incident = &stored.record;
             self.draft.settled.recoveries.push(incident.id);
-            if incident.status != Status::FalseAlarm && !self.is_muted(&incident).await? {
-                self.announce_recovery(&incident).await?;
+            if incident.status != Status::FalseAlarm && !self.is_muted(&stored).await? {
+                self.announce_recovery(&stored).await?;
             }
         }
         Ok(())
@@ -69,7 +70,15 @@ impl Composer<'_> {
             leading.iter().map(|&change| brief(change)).collect(),
             MOST_LISTED,
         );
-        let plots = if self.run.disturbed { 0 } else { MINOR_PLOTS };
+        // What is only suspected beside a confirmed change is mostly more of the same.
+        let report = &self.draft.report;
+        let has_clearer_news =
+            report.regressions.total + report.improvements.total + report.recovered.total > 0;
+        let plots = if self.run.disturbed || has_clearer_news {
+            0
+        } else {
+            MINOR_PLOTS
+        };
         for (summary, change) in list.items.iter_mut().zip(leading).take(plots) {
             summary.excerpt = self.excerpt(&change.finding, self.run.time).await?;
         }
@@ -79,28 +88,19 @@ impl Composer<'_> {
 
     /// Adds the recent regressions that earlier reports told, so that none is forgotten.
     pub(super) async fn still_open(&mut self) -> Result<(), StoreError> {
-        let filter = IncidentFilter {
-            kind: Some(Kind::Regression),
-            recovered: Some(false),
-            since: self.day().checked_sub_days(OPEN_DAYS),
-            until: Some(self.day()),
-            order: IncidentOrder::Importance,
-            ..IncidentFilter::default()
+        let recent = self.run.time - TimeDelta::days(FrontPage::RECENT_DAYS);
+        let query = IncidentQuery {
+            open: Some(true),
+            confirmed_from: Some(recent.date_naive()),
+            ..IncidentQuery::default()
         };
-        let found = self
-            .store
-            .incidents(&[self.machine.id], &filter, Page::ALL)
-            .await?;
         let mut open = Vec::new();
-        for incident in found.items {
-            if self.run.live
-                && incident.announced
-                && incident.confirmed.time < self.run.time
-                && matches!(incident.status, Status::Open | Status::Acknowledged)
-                && !self.draft.settled.recoveries.contains(&incident.id)
-                && !self.is_muted(&incident).await?
-            {
-                open.push(mention(&incident));
+        for stored in self.find(query).await? {
+            let was_told = self.run.live
+                && stored.record.announced
+                && stored.record.confirmed.time < self.run.time;
+            if was_told && !self.is_muted(&stored).await? {
+                open.push(incident::brief(&stored));
             }
         }
         self.draft.report.still_open = Shortlist::of(open, MOST_LISTED);
@@ -108,46 +108,50 @@ impl Composer<'_> {
     }
 
     /// The incidents to tell as new and as recovered, the most important first.
-    async fn due(&self) -> Result<(Vec<IncidentRecord>, Vec<IncidentRecord>), StoreError> {
-        let mut alerts = Vec::new();
-        let mut recoveries = Vec::new();
-        if !self.run.live {
-            for id in self.store.incidents_of_run(self.run).await? {
-                let incident = self.store.incident(id).await?;
-                if incident.alerted == Some(self.run.key) {
-                    alerts.push(incident);
-                } else if incident.alerted.is_some() && incident.kind == Kind::Regression {
-                    recoveries.push(incident);
-                }
-            }
-            alerts.sort_by(|a, b| b.importance.total_cmp(&a.importance));
-            return Ok((alerts, recoveries));
-        }
-        let filter = IncidentFilter {
-            due_only: true,
-            order: IncidentOrder::Importance,
-            ..IncidentFilter::default()
-        };
-        let due = self
-            .store
-            .incidents(&[self.machine.id], &filter, Page::ALL)
-            .await?;
+    async fn due(&self) -> Result<(Vec<StoredIncident>, Vec<StoredIncident>), StoreError> {
+        let mut query = IncidentQuery::default();
+        query.filter.alerted = Some(true);
+        query.filter.due_only = self.run.live;
+        query.news_of = (!self.run.live).then_some(self.run.key);
         // What a waiting run confirmed is for that run's report. What a late run brings to light
         // may rest on a night that has had its report, and is then told here.
         let waiting = self.store.unreported(self.machine.id).await?;
-        let ours = |run: RunKey| run == self.run.key || !waiting.contains(&run);
-        for incident in due.items {
-            if incident.alert_due && incident.alerted.is_some_and(ours) {
-                alerts.push(incident.clone());
+        let is_ours = |run: RunKey, is_due: bool| match self.run.live {
+            true => is_due && (run == self.run.key || !waiting.contains(&run)),
+            false => run == self.run.key,
+        };
+        let mut alerts = Vec::new();
+        let mut recoveries = Vec::new();
+        for stored in self.find(query).await? {
+            let record = &stored.record;
+            if record
+                .alerted
+                .is_some_and(|run| is_ours(run, record.alert_due))
+            {
+                alerts.push(stored.clone());
             }
-            if incident.recovery_due && incident.recovered.is_some_and(|run| ours(run.key)) {
-                recoveries.push(incident);
+            let has_recovered = record
+                .recovered
+                .is_some_and(|run| is_ours(run.key, record.recovery_due));
+            if has_recovered && record.kind == Kind::Regression {
+                recoveries.push(stored);
             }
         }
         Ok((alerts, recoveries))
     }
 
-    async fn announce(&mut self, incident: &IncidentRecord) -> Result<(), StoreError> {
+    /// This machine's incidents, the most important first.
+    async fn find(&self, mut query: IncidentQuery) -> Result<Vec<StoredIncident>, StoreError> {
+        query.filter.order = IncidentOrder::Importance;
+        let (found, _) = self
+            .store
+            .find_incidents(&[self.machine.id], &query, Page::ALL)
+            .await?;
+        Ok(found.items)
+    }
+
+    async fn announce(&mut self, stored: &StoredIncident) -> Result<(), StoreError> {
+        let incident = &stored.record;
         let alerted = self
             .store
             .run(incident.alerted.unwrap_or(self.run.key))
@@ -170,18 +174,19 @@ impl Composer<'_> {
 
         let in_full = self.list(incident.kind).items.len() < MOST_LISTED;
         if in_full {
-            let summary = self.describe(incident, &changes, horizon).await?;
+            let summary = self.describe(stored, &changes, horizon).await?;
             self.list(incident.kind).items.push(summary);
         }
         self.list(incident.kind).total += 1;
         Ok(())
     }
 
-    async fn announce_recovery(&mut self, incident: &IncidentRecord) -> Result<(), StoreError> {
+    async fn announce_recovery(&mut self, stored: &StoredIncident) -> Result<(), StoreError> {
+        let incident = &stored.record;
         let changes = self.changes(Some(incident.id)).await?;
         let notable = changes.iter().filter(|change| change.finding.notable);
         self.concerns(Tone::News, notable.map(|change| &change.series.info.test));
-        let mut summary = mention(incident);
+        let mut summary = incident::brief(stored);
         let listed = self.draft.report.recovered.items.len();
         if let Some(recovered) = incident.recovered.filter(|_| listed < MINOR_PLOTS) {
             summary.origin.excerpt = self
@@ -197,25 +202,37 @@ impl Composer<'_> {
     /// An incident in full, from those of its changes that the report may know of.
     async fn describe(
         &self,
-        incident: &IncidentRecord,
+        stored: &StoredIncident,
         changes: &[ChangeRecord],
         horizon: Time,
-    ) -> Result<IncidentSummary, StoreError> {
-        let mut summary = mention(incident);
-        let mut finding = &incident.origin.finding;
+    ) -> Result<IncidentView, StoreError> {
+        let (mut summary, _) = incident::full(self.store, stored).await?;
+        // A report of an imported run shows it as it stood that night.
+        summary
+            .recovery
+            .take_if(|recovery| recovery.confirmed > horizon.date_naive());
+        let mut finding = &stored.record.origin.finding;
         let is_origin = |change: &ChangeRecord| {
             (change.finding.series, change.finding.run) == (finding.series, finding.run)
         };
-        // The origin may be muted, or confirmed only by a night that is still to be reported.
+        // The origin may be muted.
         if let Some(largest) = changes.first().filter(|_| !changes.iter().any(is_origin)) {
             finding = &largest.finding;
             summary.origin = brief(largest);
+            summary.total = None;
             summary.explains = None;
         }
         summary.origin.excerpt = self.excerpt(finding, horizon).await?;
         let leading = first_of_each_test(changes);
         let series: HashSet<_> = changes.iter().map(|change| change.finding.series).collect();
-        (summary.changes, summary.tests) = (series.len(), leading.len());
+        summary.changes = series.len();
+        summary.tests = leading.len();
+        summary.notable_tests = Some(
+            leading
+                .iter()
+                .filter(|change| change.finding.notable)
+                .count(),
+        );
         summary.others = leading
             .into_iter()
             .filter(|change| {
@@ -224,14 +241,10 @@ impl Composer<'_> {
             .take(OTHER_TESTS)
             .map(brief)
             .collect();
-        let context = self.store.incident_context(incident).await?;
-        summary.revisions = context.revisions;
-        summary.environment = context.environment;
-        summary.elsewhere = Some(context.elsewhere);
         Ok(summary)
     }
 
-    /// The changes of an incident, or with none the suspected ones: the largest first, none muted.
+    /// The changes of an incident, or with none the suspected ones: the most important first, none muted.
     async fn changes(&self, incident: Option<i64>) -> Result<Vec<ChangeRecord>, StoreError> {
         let filter = ChangeFilter {
             suspected: incident.is_none(),
@@ -284,11 +297,13 @@ impl Composer<'_> {
         }))
     }
 
-    async fn is_muted(&self, incident: &IncidentRecord) -> Result<bool, StoreError> {
-        self.store.is_muted(incident, &self.mutes, self.day()).await
+    async fn is_muted(&self, incident: &StoredIncident) -> Result<bool, StoreError> {
+        self.store
+            .is_muted(&incident.record, &self.mutes, self.day())
+            .await
     }
 
-    fn list(&mut self, kind: Kind) -> &mut Shortlist<IncidentSummary> {
+    fn list(&mut self, kind: Kind) -> &mut Shortlist<IncidentView> {
         match kind {
             Kind::Regression => &mut self.draft.report.regressions,
             Kind::Improvement => &mut self.draft.report.improvements,
@@ -312,42 +327,6 @@ fn first_of_each_test(changes: &[ChangeRecord]) -> Vec<&ChangeRecord> {
         .collect()
 }
 
-/// An incident without its circumstances.
-fn mention(incident: &IncidentRecord) -> IncidentSummary {
-    IncidentSummary {
-        id: incident.id,
-        status: (incident.status != Status::Open).then(|| incident.status.as_str().to_owned()),
-        origin: summary(
-            &incident.origin_series,
-            &incident.origin.finding,
-            incident.run.time,
-        ),
-        explains: incident.origin.explains,
-        changes: incident.changes as usize,
-        tests: incident.tests as usize,
-        others: Vec::new(),
-        revisions: Vec::new(),
-        environment: Vec::new(),
-        elsewhere: None,
-    }
-}
-
 fn brief(change: &ChangeRecord) -> ChangeSummary {
-    summary(&change.series.info, &change.finding, change.run.time)
-}
-
-fn summary(series: &SeriesInfo, finding: &Finding, time: Time) -> ChangeSummary {
-    ChangeSummary {
-        series: series.id,
-        test: series.test.clone(),
-        metric: series.metric.clone(),
-        unit: series.unit.clone(),
-        kind: finding.kind,
-        date: time.date_naive(),
-        before: finding.before,
-        after: finding.after,
-        ratio: finding.ratio,
-        ci: finding.ci,
-        excerpt: None,
-    }
+    ChangeSummary::of(&change.series.info, &change.finding, change.run.date())
 }

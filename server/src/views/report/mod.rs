@@ -2,12 +2,13 @@
 
 mod comparisons;
 mod incidents;
+mod missing;
 mod outcomes;
 
 use std::collections::HashMap;
 
 use chrono::NaiveDate;
-use crevasse_dashboard::email::{Report, ReportedRun, Tone};
+use crevasse_dashboard::email::{NightlyReport, ReportedRun, Tone};
 use crevasse_model::RunKey;
 
 use crate::store::{Machine, Mute, RunRecord, Settled, Store, StoreError};
@@ -19,14 +20,14 @@ const PLOT_POINTS: usize = 45;
 
 /// A report that is not yet filed.
 pub(crate) struct Draft {
-    pub report: Report,
+    pub report: NightlyReport,
     /// The reasons to write to somebody, each with the test that it concerns if only one does.
     pub news: Vec<(Tone, Option<String>)>,
     pub settled: Settled,
 }
 
 impl Draft {
-    pub fn new(report: Report) -> Self {
+    pub fn new(report: NightlyReport) -> Self {
         Self {
             report,
             news: Vec::new(),
@@ -35,15 +36,10 @@ impl Draft {
     }
 
     /// An empty report on the machine and suite of this run.
-    pub fn heading(run: &RunRecord) -> Report {
-        Report {
-            version: Report::VERSION,
-            project: run.project.clone(),
-            machine: run.machine.clone(),
-            suite: run.suite.clone(),
-            date: run.time.date_naive(),
-            ..Report::default()
-        }
+    pub fn heading(run: &RunRecord) -> NightlyReport {
+        let mut report = NightlyReport::new(&run.project, &run.machine, run.time.date_naive());
+        report.suite.clone_from(&run.suite);
+        report
     }
 
     pub fn finish(mut self) -> Self {
@@ -69,8 +65,8 @@ struct Composer<'a> {
 }
 
 /// The report of a run: as it was told, or for an imported run as it would have been.
-pub async fn load(store: &Store, run: RunKey) -> Result<Report, StoreError> {
-    if let Some(report) = store.stored_report(run).await? {
+pub(crate) async fn load(store: &Store, run: RunKey) -> Result<NightlyReport, StoreError> {
+    if let Some(report) = store.report_of_run(run).await? {
         return Ok(report);
     }
     let run = store.run(run).await?;
@@ -93,6 +89,15 @@ pub(crate) async fn compose(
         true => store.mutes(&store.project(&machine.project).await?).await?,
         false => Vec::new(),
     };
+    let mut report = Draft::heading(run);
+    report.confidence = policy.confidence;
+    report.run = Some(ReportedRun {
+        key: run.key,
+        id: run.id.clone(),
+        time: run.time,
+        revisions: run.revisions.clone(),
+        disturbed: run.disturbed,
+    });
     let mut composer = Composer {
         store,
         machine,
@@ -100,17 +105,7 @@ pub(crate) async fn compose(
         mutes,
         warned: HashMap::new(),
         regressed: HashMap::new(),
-        draft: Draft::new(Report {
-            run: Some(ReportedRun {
-                key: run.key,
-                id: run.id.clone(),
-                time: run.time,
-                revisions: run.revisions.clone(),
-                disturbed: run.disturbed,
-            }),
-            confidence: policy.confidence,
-            ..Draft::heading(run)
-        }),
+        draft: Draft::new(report),
     };
     composer.circumstances();
     composer.incidents().await?;

@@ -18,7 +18,7 @@ const FLAKY_PATIENCE: usize = 3;
 const MOST_TESTS: usize = 500;
 
 /// The tests of one run, and whether each passed.
-type Passed<'a> = HashMap<&'a str, bool>;
+pub(super) type Passed<'a> = HashMap<&'a str, bool>;
 
 impl Composer<'_> {
     pub(super) async fn outcomes(&mut self) -> Result<(), StoreError> {
@@ -26,9 +26,9 @@ impl Composer<'_> {
         if late {
             self.note("This run arrived after a later one, which says how its tests stand now.");
         }
-        let counts = !late && self.run.excluded.is_none();
+        let is_news = !late && self.run.excluded.is_none();
         if self.run.passed + self.run.failed == 0 {
-            return self.empty(counts).await;
+            return self.empty(is_news).await;
         }
 
         let earlier = self
@@ -58,7 +58,7 @@ impl Composer<'_> {
         let mut tests: Vec<TestSummary> = outcomes
             .iter()
             .filter(|outcome| outcome.run == self.run.key)
-            .map(|outcome| self.summary(outcome, before, &series))
+            .map(|outcome| self.summary(outcome, now, before, &series))
             .collect();
         let gone = vanished(now, before)
             .into_iter()
@@ -75,22 +75,29 @@ impl Composer<'_> {
 
         let broken = tests
             .iter()
-            .filter(|test| counts && test.state <= TestState::Vanished);
+            .filter(|test| is_news && test.state <= TestState::Vanished);
         self.draft
             .news
             .extend(broken.map(|test| (Tone::Problem, Some(test.test.clone()))));
         self.draft.report.test_counts = TestCounts::of(&tests);
         self.draft.report.tests = Shortlist::of(tests, MOST_TESTS);
+        if is_news && self.draft.report.test_counts.all_pass_again() {
+            self.draft.news.push((Tone::News, None));
+        }
+        if is_news {
+            self.missing(&keys.into_iter().zip(&runs).collect::<Vec<_>>())
+                .await?;
+        }
         Ok(())
     }
 
     /// A lost night is news once, however many follow it.
-    async fn empty(&mut self, counts: bool) -> Result<(), StoreError> {
+    async fn empty(&mut self, is_news: bool) -> Result<(), StoreError> {
         self.draft.report.kind = ReportKind::EmptyRun;
         let previous = self.store.earlier_runs(self.run, true, 1).await?.pop();
         if previous.is_some_and(|run| run.live && run.tests == 0) {
             self.note("The run before had no results either.");
-        } else if counts && !self.is_test_muted("") {
+        } else if is_news && !self.is_test_muted("") {
             self.draft.news.push((Tone::Problem, None));
             self.note(
                 "No test ran or left a result. Look at the log of the job, and of its build.",
@@ -102,18 +109,26 @@ impl Composer<'_> {
     fn summary(
         &self,
         outcome: &TestOutcome,
+        now: &Passed,
         before: &[Passed],
         series: &HashMap<String, i64>,
     ) -> TestSummary {
         let test = &outcome.test;
-        let past: Vec<bool> = before
+        let past = before
             .iter()
-            .filter_map(|run| run.get(&**test).copied())
-            .collect();
-        let state = match (outcome.passed, past.first()) {
+            .filter_map(|run| Some((*run.get(&**test)?, all_failed(run))));
+        let state = match (outcome.passed, past.clone().next()) {
             (false, _) if self.is_test_muted(test) => TestState::Muted,
-            (false, _) => failing(&past),
-            (true, Some(false)) => TestState::Fixed,
+            (false, Some((_, true))) if all_failed(now) => TestState::StillFailing,
+            (false, _) if all_failed(now) => TestState::Failed,
+            // A night on which everything failed says nothing of one test.
+            (false, _) => failing(
+                &past
+                    .filter(|(_, all)| !all)
+                    .map(|(passed, _)| passed)
+                    .collect::<Vec<_>>(),
+            ),
+            (true, Some((false, _))) => TestState::Fixed,
             (true, None) if !before.is_empty() => TestState::New,
             (true, _) => TestState::Passed,
         };
@@ -139,6 +154,11 @@ impl Composer<'_> {
     fn is_test_muted(&self, test: &str) -> bool {
         is_muted(&self.mutes, &self.machine.name, test, self.day())
     }
+}
+
+/// Whether a run has several tests and none passed, as when the build or the machine is broken.
+fn all_failed(run: &Passed) -> bool {
+    run.len() > 1 && !run.values().any(|passed| *passed)
 }
 
 /// The state of a test that failed, from whether it passed before, newest first.

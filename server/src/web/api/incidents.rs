@@ -3,9 +3,11 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use chrono::NaiveDate;
+use crevasse_dashboard::email::ChangeSummary;
 use crevasse_model::Kind;
 use crevasse_model::context::{Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::Elsewhere;
+use crevasse_model::incident::{Cause, Shape};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -15,9 +17,10 @@ use super::changes::Order;
 use super::extract::{Json, Path, Query};
 use super::lists::{Days, List, Listed, Paging, Scope};
 use crate::store::{
-    IncidentFilter, IncidentOrder, IncidentRecord, Role, Status, Store, StoreError, Triage,
+    IncidentFilter, IncidentOrder, Role, Status, Store, StoreError, StoredIncident, Triage,
     TriageEntry,
 };
+use crate::views::incident;
 use crate::web::http::{App, Error, Viewer};
 
 pub(super) fn routes() -> Routes {
@@ -37,10 +40,23 @@ pub(crate) struct Incident {
     pub kind: Kind,
     /// The day of the first run that shows it.
     pub date: NaiveDate,
-    /// The day on which its first change was confirmed.
+    /// The day on which it was confirmed.
     pub confirmed: NaiveDate,
-    /// The day on which it was confirmed to be undone, if it was.
+    /// The first day on which it was over, if it is.
     pub recovered: Option<NaiveDate>,
+    /// The day on which that was confirmed.
+    pub recovery_confirmed: Option<NaiveDate>,
+    /// The test's own change and then the origin, in a line.
+    pub headline: String,
+    /// Whether it is a notable regression that still holds and that nobody has triaged.
+    pub open: bool,
+    /// What caused it, where that is known.
+    pub cause: Option<Cause>,
+    pub shape: Shape,
+    /// What the total time of the origin's test did; null if that is the origin, or is not known.
+    pub total: Option<ChangeSummary>,
+    /// The parameters of that test that changed with it.
+    pub parameters: Vec<Difference>,
     /// The key of the last run before it.
     pub previous_run: i64,
     /// The key of the first run that shows it.
@@ -75,40 +91,47 @@ pub(crate) struct Origin {
     pub ratio: Option<f64>,
     /// The confidence interval of the ratio, low then high; null where undefined.
     pub ci: Option<[f64; 2]>,
-    /// The share of its test's added or saved time that it explains, where it is a time.
+    /// The share of the change in its test's `total` that lies in it, where that is known.
     pub explains: Option<f64>,
 }
 
-impl From<IncidentRecord> for Incident {
-    fn from(record: IncidentRecord) -> Self {
-        let series = record.origin_series;
-        let finding = record.origin.finding;
+impl From<StoredIncident> for Incident {
+    fn from(stored: StoredIncident) -> Self {
+        let view = incident::brief(&stored);
+        let record = stored.record;
         Self {
-            id: record.id,
+            id: view.id,
+            headline: view.headline(),
+            open: view.is_open(),
             project: record.project,
-            machine: record.machine,
-            kind: record.kind,
-            date: record.run.date(),
+            machine: view.machine,
+            kind: view.origin.kind,
+            date: view.origin.date,
             confirmed: record.confirmed.date(),
-            recovered: record.recovered.map(|run| run.date()),
+            recovered: view.recovery.map(|recovery| recovery.date),
+            recovery_confirmed: view.recovery.map(|recovery| recovery.confirmed),
             previous_run: record.previous,
             run: record.run.key,
-            notable: record.alerted.is_some(),
-            withdrawn: record.withdrawn,
+            notable: !view.minor,
+            withdrawn: view.withdrawn,
             status: record.status,
+            cause: view.cause,
+            shape: view.shape,
             changes: record.changes,
             tests: record.tests,
             importance: record.importance,
+            total: view.total,
+            parameters: view.parameters,
             origin: Origin {
-                series: series.id,
-                test: series.test,
-                metric: series.metric,
-                unit: series.unit,
-                before: finding.before,
-                after: finding.after,
-                ratio: finding.ratio,
-                ci: finding.ci,
-                explains: record.origin.explains,
+                series: view.origin.series,
+                test: view.origin.test,
+                metric: view.origin.metric,
+                unit: view.origin.unit,
+                before: view.origin.before,
+                after: view.origin.after,
+                ratio: view.origin.ratio,
+                ci: view.origin.ci,
+                explains: view.explains,
             },
         }
     }
@@ -129,14 +152,14 @@ pub(crate) struct IncidentDetail {
 }
 
 impl IncidentDetail {
-    pub async fn load(store: &Store, record: IncidentRecord) -> Result<Self, StoreError> {
-        let context = store.incident_context(&record).await?;
+    pub async fn load(store: &Store, stored: StoredIncident) -> Result<Self, StoreError> {
+        let (view, _) = incident::full(store, &stored).await?;
         Ok(Self {
-            revisions: context.revisions,
-            environment: context.environment,
-            elsewhere: context.elsewhere,
-            triage: store.triage_log(record.id).await?,
-            incident: record.into(),
+            revisions: view.revisions,
+            environment: view.environment,
+            elsewhere: view.elsewhere.unwrap_or(Elsewhere::NotRun),
+            triage: store.triage_log(view.id).await?,
+            incident: stored.into(),
         })
     }
 }
@@ -186,11 +209,11 @@ async fn list_incidents(
         },
         ..IncidentFilter::default()
     };
-    Ok(List::of(
-        app.store
-            .incidents(&machines, &filter, paging.page())
-            .await?,
-    ))
+    let (found, _) = app
+        .store
+        .find_incidents(&machines, &filter.into(), paging.page())
+        .await?;
+    Ok(List::of(found))
 }
 
 /// Get an incident with its suspects. `/api/v1/changes?incident=ID` lists its changes.
@@ -201,9 +224,9 @@ async fn get_incident(
     viewer: Viewer,
     Path(id): Path<i64>,
 ) -> Result<Json<IncidentDetail>, Error> {
-    let record = app.store.incident(id).await?;
-    viewer.require(Role::Read, &record.project)?;
-    Ok(Json(IncidentDetail::load(&app.store, record).await?))
+    let stored = app.store.stored_incident(id).await?;
+    viewer.require(Role::Read, &stored.record.project)?;
+    Ok(Json(IncidentDetail::load(&app.store, stored).await?))
 }
 
 /// Set an incident's status, or add a note or a link, in the name of the token.

@@ -1,7 +1,7 @@
 //! Nightly reports, and the messages that carry them.
 
 use axum::extract::State;
-use crevasse_dashboard::email::Report;
+use crevasse_dashboard::email::NightlyReport;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -26,7 +26,7 @@ struct MessageDetail {
     #[serde(flatten)]
     message: Message,
     /// The report that it carries.
-    report: Report,
+    report: NightlyReport,
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -39,12 +39,12 @@ struct Filter {
 
 /// Get the report of a run on the main branch, as it was told.
 #[utoipa::path(get, path = "/api/v1/runs/{key}/report", tag = "reports", params(("key" = i64, Path)),
-    responses((status = OK, description = "The report", body = Report)))]
+    responses((status = OK, description = "The report", body = NightlyReport)))]
 async fn get_report(
     State(app): State<App>,
     viewer: Viewer,
     Path(key): Path<i64>,
-) -> Result<Json<Report>, Error> {
+) -> Result<Json<NightlyReport>, Error> {
     viewer.require(Role::Read, &app.store.run(key).await?.project)?;
     Ok(Json(views::report::load(&app.store, key).await?))
 }
@@ -83,7 +83,7 @@ async fn get_message(
     viewer.require(Role::Read, &message.project)?;
     Ok(Json(MessageDetail {
         message: shown(&app, &viewer, message),
-        report: app.store.message_report(id).await?,
+        report: app.store.report_of_message(id).await?,
     }))
 }
 

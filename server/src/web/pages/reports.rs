@@ -2,7 +2,7 @@
 
 use axum::extract::{Path, Query};
 use axum::response::Html;
-use crevasse_dashboard::email::{MessageRow, ReportList, ReportRow};
+use crevasse_dashboard::email::{MessageRow, NightlyReport, ReportList, ReportRow, Tone};
 
 use super::Visit;
 use super::routes::{Numbered, Parameters};
@@ -31,13 +31,21 @@ pub(super) async fn list(
     let messages = store.messages(&machines, None, page).await?;
     let keys: Vec<_> = runs.items.iter().map(|run| run.key).collect();
     let mut verdicts = store.verdicts(&keys).await?;
+    let tone = |word: &str| {
+        Tone::ALL
+            .into_iter()
+            .find(|tone| tone.as_str() == word)
+            .unwrap_or_default()
+    };
     let reports = runs.items.into_iter().map(|run| ReportRow {
         run: run.key,
         time: run.time,
         machine: run.machine,
         suite: run.suite,
         live: run.live,
-        verdict: verdicts.remove(&run.key),
+        verdict: verdicts
+            .remove(&run.key)
+            .map(|(word, verdict)| (tone(&word), verdict)),
     });
     let list = ReportList {
         shell: &visit.shell,
@@ -68,7 +76,7 @@ pub(super) async fn message(visit: Visit, Path((_, id)): Numbered) -> Result<Htm
     if message.project != visit.project.name {
         return Err(Error::not_found(format!("there is no message {id}")));
     }
-    let report = visit.store.message_report(id).await?;
+    let report: NightlyReport = visit.store.report_of_message(id).await?;
     let page = compute(move || report.message_page(&visit.shell, &row(&visit, message))).await?;
     page.map(Html).map_err(Error::internal)
 }

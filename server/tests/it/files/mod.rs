@@ -3,6 +3,7 @@
 mod analyze;
 mod compare;
 mod convert;
+mod judging;
 mod reference;
 
 use std::fs;

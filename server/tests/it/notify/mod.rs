@@ -5,11 +5,12 @@ mod news;
 mod pages;
 mod reference;
 mod runs;
+mod truth;
 mod webhooks;
 
 use crevasse::notify::Notifier;
 use crevasse::store::{Arrival, Message, Page, Store};
-use crevasse_dashboard::email::Report;
+use crevasse_dashboard::email::NightlyReport;
 use crevasse_model::{Failure, FailureKind, Run, TestResult};
 
 use crate::support::{TestDb, history, night, noise};
@@ -49,12 +50,12 @@ impl Desk {
     }
 
     /// Takes runs one by one, as nights come, and gives their reports.
-    async fn nightly(&self, runs: &[Run]) -> Vec<Report> {
+    async fn nightly(&self, runs: &[Run]) -> Vec<NightlyReport> {
         let mut reports = Vec::new();
         for run in runs.chunks(1) {
             let key = self.add(run, Arrival::Live).await[0];
             self.notifier.report_due().await.unwrap();
-            reports.push(self.store.stored_report(key).await.unwrap().unwrap());
+            reports.push(self.store.report_of_run(key).await.unwrap().unwrap());
         }
         reports
     }

@@ -1,58 +1,252 @@
-//! Two years of real nights, taken one at a time as if they were uploaded.
+//! Two years of real nights, taken one at a time as if they were uploaded. Every claim of every
+//! report is held against the runs.
 
-use std::path::PathBuf;
+use std::collections::{BTreeMap, HashMap};
+use std::path::{Path, PathBuf};
 
+use chrono::NaiveDate;
+use crevasse::store::IncidentRecord;
 use crevasse_collector::formats::{ReadOptions, read_paths};
 use crevasse_dashboard::Links;
-use crevasse_dashboard::email::{Report, ReportKind, Tone};
+use crevasse_dashboard::email::{ChangeSummary, NightlyReport, ReportKind, Tone};
+use crevasse_dashboard::incident::IncidentView;
+use crevasse_model::incident::elsewhere::Elsewhere;
+use crevasse_model::{Kind, Run, display};
 
 use super::{Desk, URL};
-use crate::support::TestDb;
+use crate::support::{TestDb, all_incidents};
+
+const TOTAL: &str = "Albany Total Time";
+
+fn read(machine: &str) -> Vec<Run> {
+    let folder = PathBuf::from(std::env::var_os("CREVASSE_REFERENCE_DATA").unwrap());
+    let mut runs = read_paths(&[folder.join("ali").join(machine)], &ReadOptions::default()).runs;
+    runs.sort_by_key(|run| run.time);
+    runs
+}
+
+/// The runs in which a change's series has a value, with that value.
+fn points<'a>(runs: &'a [Run], change: &ChangeSummary) -> Vec<(&'a Run, f64)> {
+    let point = |run: &'a Run| {
+        let result = run.result(&change.test).filter(|result| result.passed)?;
+        Some((run, result.measurement(&change.metric)?.value()?))
+    };
+    runs.iter().filter_map(point).collect()
+}
+
+/// The levels of a change lie among the values on each side of its date.
+fn assert_measured(runs: &[Run], change: &ChangeSummary) {
+    let points = points(runs, change);
+    let (before, after) =
+        points.split_at(points.partition_point(|(run, _)| run.date() < change.date));
+    assert_eq!(after[0].0.date(), change.date, "{change:?}");
+    for (level, side) in [
+        (change.before, &before[before.len().saturating_sub(90)..]),
+        (change.after, after),
+    ] {
+        let is_among = side.iter().any(|&(_, x)| x <= level * 1.000_001)
+            && side.iter().any(|&(_, x)| x >= level * 0.999_999);
+        assert!(is_among, "{change:?}");
+    }
+}
+
+/// `runs` end with that of the report.
+fn assert_true_when_told(runs: &[Run], incident: &IncidentView) {
+    let origin = &incident.origin;
+    assert_measured(runs, origin);
+    assert!(
+        origin.ci.is_none_or(|[low, high]| low > 1.0 || high < 1.0),
+        "{origin:?}"
+    );
+    assert_eq!(
+        origin.kind == Kind::Regression,
+        origin.after > origin.before
+    );
+    assert!(origin.excerpt.is_some());
+
+    let points = points(runs, origin);
+    let first = points.partition_point(|(run, _)| run.date() < origin.date);
+    for range in &incident.revisions {
+        let commit = |at: usize| {
+            points[at]
+                .0
+                .revisions
+                .get(&range.name)
+                .map(|revision| revision.commit.clone())
+        };
+        assert_eq!(
+            (&range.before, &range.after),
+            (&commit(first - 1), &commit(first))
+        );
+    }
+
+    let Some(total) = &incident.total else {
+        assert_eq!(incident.explains, None);
+        return;
+    };
+    assert_eq!((&*total.metric, &total.test), (TOTAL, &origin.test));
+    assert_measured(runs, total);
+    let headline = incident.headline();
+    let is_clear = total.ci.is_some_and(|[low, high]| low > 1.0 || high < 1.0);
+    let own = if is_clear {
+        display::percent(total.after / total.before)
+    } else {
+        "not clearly changed".to_owned()
+    };
+    assert!(
+        headline.starts_with(&format!("{} {own}, ", origin.test)),
+        "{headline}"
+    );
+    if let Some(share) = incident.explains {
+        let measured = (origin.after - origin.before) / (total.after - total.before);
+        assert!(
+            is_clear && share > 0.0 && (share - measured).abs() <= 0.05,
+            "{share} of {measured}"
+        );
+    }
+}
+
+/// From the day that it is said to be over, the origin is nearer to its old level than to the new.
+fn assert_recovered(runs: &[Run], incident: &IncidentView) {
+    let recovery = incident.recovery.unwrap();
+    let origin = &incident.origin;
+    assert!(
+        origin.date < recovery.date && recovery.date < recovery.confirmed,
+        "{incident:?}"
+    );
+    let points = points(runs, origin);
+    let lasted = |day: NaiveDate| origin.date <= day && day <= recovery.date;
+    let slowest = points
+        .iter()
+        .filter(|(run, _)| lasted(run.date()))
+        .map(|&(_, x)| x)
+        .fold(0.0, f64::max);
+    let middle = origin.before.midpoint(origin.after);
+    assert!(
+        recovery.level.unwrap() < middle && middle < slowest,
+        "{incident:?}"
+    );
+}
+
+/// Leaves the newest emails under `target/tmp`, for people to read.
+fn save(method: &str, sent: &[NightlyReport]) {
+    let folder = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("blake-{method}"));
+    let _ = std::fs::remove_dir_all(&folder);
+    std::fs::create_dir_all(&folder).unwrap();
+    for report in sent.iter().rev().take(30) {
+        let letter = report.letter(&Links::server(URL, "ice")).unwrap();
+        assert!(letter.html.len() < 100_000);
+        let mut html = letter.html;
+        for (nth, (id, png)) in letter.plots.iter().enumerate() {
+            let name = format!("{}-{nth}.png", report.date);
+            html = html.replace(&format!("cid:{id}"), &name);
+            std::fs::write(folder.join(name), png).unwrap();
+        }
+        std::fs::write(folder.join(format!("{}.html", report.date)), html).unwrap();
+        std::fs::write(folder.join(format!("{}.txt", report.date)), letter.text).unwrap();
+    }
+}
 
 /// Prints what is sent, and gives the number of emails that announce a regression.
 async fn replay_blake(method: &str) -> usize {
-    let folder = PathBuf::from(std::env::var_os("CREVASSE_REFERENCE_DATA").unwrap());
-    let mut runs = read_paths(&[folder.join("ali/blake")], &ReadOptions::default()).runs;
-    runs.sort_by_key(|run| run.time);
+    let runs = read("blake");
+    let waterman = read("waterman");
     let db = TestDb::sqlite();
     let desk = Desk::open(&db, &format!("[detection]\nmethod = '{method}'")).await;
-    let mut sent = desk.nightly(&runs).await;
-    sent.retain(|report| report.tone != Tone::Quiet);
-    assert_eq!(sent.len(), desk.messages().await.len());
+    desk.import(&waterman).await;
 
-    let count = |has: fn(&Report) -> bool| sent.iter().filter(|report| has(report)).count();
+    let mut sent = Vec::new();
+    let mut told: BTreeMap<i64, IncidentRecord> = BTreeMap::new();
+    let mut answers: HashMap<bool, usize> = HashMap::new();
+    for night in 0..runs.len() {
+        let report = desk.nightly(&runs[night..=night]).await.remove(0);
+        let so_far = &runs[..=night];
+        for incident in report
+            .regressions
+            .items
+            .iter()
+            .chain(&report.improvements.items)
+        {
+            assert_true_when_told(so_far, incident);
+            let record = desk.store.incident(incident.id).await.unwrap();
+            assert!(
+                told.insert(incident.id, record).is_none(),
+                "announced twice"
+            );
+            let twin = incident.origin.test.replace("_np384", "_np8");
+            let ran = |run: &&Run| run.result(&twin).is_some_and(|result| result.passed);
+            let days = || waterman.iter().filter(ran).map(Run::date);
+            if days().any(|day| day < incident.origin.date)
+                && days().any(|day| day >= incident.origin.date)
+            {
+                *answers
+                    .entry(incident.elsewhere == Some(Elsewhere::NotRun))
+                    .or_default() += 1;
+            }
+        }
+        report
+            .recovered
+            .items
+            .iter()
+            .for_each(|incident| assert_recovered(so_far, incident));
+        assert!(
+            report
+                .still_open
+                .items
+                .iter()
+                .all(|open| open.is_open() && told.contains_key(&open.id))
+        );
+        let plots_suspicions = report
+            .suspected
+            .items
+            .iter()
+            .any(|change| change.excerpt.is_some());
+        assert!(!(plots_suspicions && report.regressions.total > 0));
+        sent.extend((report.tone != Tone::Quiet).then_some(report));
+    }
+    assert!(
+        answers[&false] > 0 && !answers.contains_key(&true),
+        "{answers:?}"
+    );
+
+    // What was told still stands, also after everything is worked out again.
+    for rebuilt in [false, true] {
+        if rebuilt {
+            desk.store.rebuild(None).await.unwrap();
+        }
+        let now: HashMap<i64, IncidentRecord> = all_incidents(&desk.store)
+            .await
+            .into_iter()
+            .map(|i| (i.id, i))
+            .collect();
+        for (id, then) in &told {
+            let facts = |i: &IncidentRecord| {
+                (
+                    i.previous,
+                    i.run,
+                    i.confirmed,
+                    i.origin.finding.series,
+                    i.origin.finding.run,
+                )
+            };
+            assert_eq!(facts(&now[id]), facts(then));
+        }
+    }
+
+    assert_eq!(sent.len(), desk.messages().await.len());
+    save(method, &sent);
+    let count = |has: fn(&NightlyReport) -> bool| sent.iter().filter(|report| has(report)).count();
     let regressions = count(|report| report.regressions.total > 0);
     println!(
         "{method}: {} nights, {} emails: {regressions} with a regression, {} a recovery, \
-         {} an improvement, {} a failed or vanished test, {} an empty run",
+         {} an improvement, {} a failed or vanished test, {} a missing metric, {} an empty run",
         runs.len(),
         sent.len(),
         count(|report| report.recovered.total > 0),
         count(|report| report.improvements.total > 0),
         count(|report| report.test_counts.failed + report.test_counts.vanished > 0),
+        count(|report| report.missing.total > 0),
         count(|report| report.kind == ReportKind::EmptyRun),
-    );
-    let mut ids: Vec<_> = sent
-        .iter()
-        .flat_map(|report| &report.regressions.items)
-        .map(|i| i.id)
-        .collect();
-    ids.sort_unstable();
-    assert!(
-        ids.windows(2).all(|pair| pair[0] != pair[1]),
-        "an incident was announced twice"
-    );
-    let fullest = sent
-        .iter()
-        .max_by_key(|report| report.regressions.total + report.improvements.total);
-    assert!(
-        fullest
-            .unwrap()
-            .letter(&Links::server(URL, "ice"))
-            .unwrap()
-            .html
-            .len()
-            < 100_000
     );
     regressions
 }

@@ -81,7 +81,7 @@ async fn the_pages_tell_the_story(db: TestDb) {
             "1 regression to look at, 1 test failed",
             "Last ran 6 hours ago",
             "Failed: fragile",
-            "Assembly solve on cpu",
+            "+20.0% solve mostly from Assembly +40.0% · cpu",
             "Memoization",
             "2.182×",
         ],
@@ -93,7 +93,7 @@ async fn the_pages_tell_the_story(db: TestDb) {
     assert_says(
         &server.text(&incident_path(&server).await).await,
         &[
-            "Assembly rose 40.0%",
+            "solve +20.0%, mostly from Assembly +40.0%",
             "c000044 → c000045 commits",
             "gcc 13 → gcc 14",
             "Not seen on gpu",
@@ -425,7 +425,7 @@ async fn an_incident_of_two_thousand_changes_is_one_row_and_a_small_page() {
         &overview,
         &[
             "1 regression to look at",
-            "2,000 changes in 200 tests",
+            "2,000 series in 200 tests",
             "All 200 tests",
         ],
     );

@@ -1,0 +1,62 @@
+//! The one view of an incident that the API, the command line, the pages and the mail show.
+
+use crevasse_dashboard::email::ChangeSummary;
+use crevasse_dashboard::incident::{IncidentView, Recovered};
+use crevasse_model::Direction;
+
+use crate::store::{RunRecord, Status, Store, StoreError, StoredIncident};
+
+/// An incident as a list shows it. Whether it is muted is for the caller to say.
+pub(crate) fn brief(StoredIncident { record, details }: &StoredIncident) -> IncidentView {
+    let origin = ChangeSummary::of(
+        &record.origin_series,
+        &record.origin.finding,
+        record.run.date(),
+    );
+    let total = details.found.total.zip(details.total_series.as_ref());
+    let total = total.map(|(total, series)| ChangeSummary {
+        series: series.id,
+        metric: series.metric.clone(),
+        unit: series.unit.clone(),
+        kind: Direction::Lower.judge(total.after > total.before),
+        before: total.before,
+        after: total.after,
+        ratio: Some(total.after / total.before),
+        ci: Some(total.ci),
+        ..origin.clone()
+    });
+    let mut view = IncidentView::new(record.id, origin);
+    view.machine.clone_from(&record.machine);
+    view.status = (record.status != Status::Open).then(|| record.status.as_str().to_owned());
+    view.minor = record.alerted.is_none();
+    view.withdrawn = record.withdrawn;
+    view.confirmed = Some(record.confirmed.date());
+    view.recovery = record.recovered.map(|confirming| {
+        let mut recovery = Recovered::default();
+        recovery.date = details.over_since.unwrap_or(confirming.time).date_naive();
+        recovery.confirmed = confirming.date();
+        recovery.level = details.found.recovery.map(|recovery| recovery.level);
+        recovery
+    });
+    view.cause = details.found.cause;
+    view.shape = details.found.shape;
+    view.explains = record.origin.explains.filter(|_| total.is_some());
+    view.total = total;
+    view.changes = record.changes as usize;
+    view.tests = record.tests as usize;
+    view.parameters.clone_from(&details.found.parameters);
+    view
+}
+
+/// An incident with its suspects, the last run before it and the first that shows it.
+pub(crate) async fn full(
+    store: &Store,
+    stored: &StoredIncident,
+) -> Result<(IncidentView, [RunRecord; 2]), StoreError> {
+    let context = store.incident_context(&stored.record).await?;
+    let mut view = brief(stored);
+    view.revisions = context.revisions;
+    view.environment = context.environment;
+    view.elsewhere = Some(context.elsewhere);
+    Ok((view, [context.before, context.after]))
+}
