@@ -3,6 +3,7 @@
 //! Everything here is a pure function of its arguments: no I/O, no clock, no async.
 
 pub mod analysis;
+pub mod budget;
 pub mod check;
 mod compat;
 pub mod context;
@@ -13,6 +14,7 @@ mod history;
 pub mod incident;
 pub mod judge;
 pub mod limits;
+pub mod nodes;
 pub mod paired;
 mod policy;
 pub mod run;

@@ -6,6 +6,7 @@ mod bimodal;
 mod paper;
 mod robust;
 mod tracker;
+pub(crate) mod trend;
 
 use serde::{Deserialize, Serialize};
 

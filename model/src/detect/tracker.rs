@@ -88,11 +88,6 @@ impl<K: Copy> Tracker<K> {
         self.at_zero
     }
 
-    /// The logarithms of the newest points on the present level; empty at or below zero.
-    pub(crate) fn level(&self) -> &[f64] {
-        if self.at_zero { &[] } else { &self.logs }
-    }
-
     /// The change that the newest points suggest but do not yet confirm.
     pub(crate) fn suspected(&self, settings: &Settings) -> Option<Cut<'_, K>> {
         if self.at_zero || !self.crossed.is_empty() {

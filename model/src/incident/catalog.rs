@@ -6,6 +6,7 @@ use std::iter;
 use crate::judge::Measure;
 use crate::policy::{Policy, Settings};
 use crate::series::{SeriesId, SeriesInfo};
+use crate::unit::Direction;
 
 /// Chains of parents are followed this far, which also ends a cycle.
 const MAX_DEPTH: usize = 200;
@@ -33,6 +34,14 @@ pub(super) struct Entry {
     pub test: usize,
     /// The index of the enclosing timer.
     parent: Option<usize>,
+}
+
+impl Entry {
+    /// Whether it is a time, a rate or of unknown kind, rather than memory or a count.
+    pub(super) fn is_speed(&self) -> bool {
+        matches!(self.measure, Measure::Time(..))
+            || self.settings.direction != Some(Direction::Lower)
+    }
 }
 
 impl Catalog {

@@ -21,6 +21,31 @@ pub struct Details {
     pub parameters: Vec<Difference>,
     /// How it ended, if it has.
     pub recovery: Option<Recovery>,
+    /// How a creep or an intermittent slowdown has gone so far.
+    pub course: Option<Course>,
+    /// The nodes, or kinds of node, that explain it.
+    pub nodes: Vec<String>,
+    /// Whether its levels are those of ordinary nodes, with the effects of others taken out.
+    pub is_adjusted: bool,
+}
+
+/// The runs that a creep or an intermittent slowdown spans.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Course {
+    /// How many runs a creep took, or how many there were from the first slow one on.
+    pub runs: u32,
+    /// How many of those were slow, if it is intermittent.
+    pub slow_runs: Option<u32>,
+    /// The newest run that these figures, and the origin's size, rest on.
+    pub as_of: RunKey,
+}
+
+impl Course {
+    /// The ratio from one run to the next of a creep that has come to `ratio` in all.
+    pub fn rate(&self, ratio: f64) -> f64 {
+        ratio.powf(1.0 / f64::from(self.runs.max(1)))
+    }
 }
 
 /// A test's total time before and after a change in one of its timers.

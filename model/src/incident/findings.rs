@@ -4,7 +4,11 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use rayon::prelude::*;
 
-use super::{Catalog, Circumstances, Details, Finding, Incident, Monitor, Night};
+use super::{
+    Catalog, Circumstances, Course, Details, Finding, Incident, Monitor, Night, Notice, Shape,
+};
+use crate::budget::Budget;
+use crate::nodes::NodeEffect;
 use crate::policy::Policy;
 use crate::run::Run;
 use crate::series::{RunKey, Series, SeriesId};
@@ -18,6 +22,13 @@ pub struct Weighed {
     /// Of two notable changes, the weightier is the more important. For a timer it is the share of
     /// its test's time that it gained or lost.
     pub weight: f64,
+    /// How it came about.
+    pub shape: Shape,
+    /// The runs that it spans, unless it is a step.
+    pub course: Option<Course>,
+    /// Whether the effects of nodes were being taken out of its series. The method's own changes
+    /// then alert nobody, and those [added](Findings::added) stand in for them.
+    pub is_under_nodes: bool,
 }
 
 /// What the nights since it was made have shown.
@@ -26,6 +37,11 @@ pub struct Weighed {
 pub struct Findings {
     /// The changes that they confirmed.
     pub confirmed: Vec<Weighed>,
+    /// What they showed beyond the method's own changes: creep, intermittent slowdowns, and steps
+    /// that appear once the effects of nodes are taken out.
+    pub added: Vec<Weighed>,
+    /// The present size and shape of notable changes that have grown, by series and first run.
+    pub revised: HashMap<(SeriesId, RunKey), Weighed>,
     /// For each series that had a point, the change suspected after the newest.
     pub suspected: HashMap<SeriesId, Option<Weighed>>,
     /// The notable changes that they undid, each as its series and first run.
@@ -36,6 +52,10 @@ pub struct Findings {
     pub disturbed: Vec<RunKey>,
     /// Runs that were called disturbed, and proved to be the start of an incident.
     pub explained: Vec<RunKey>,
+    /// [`Monitor::nodes`] after the last night. Only a replay of runs fills this.
+    pub nodes: Vec<NodeEffect>,
+    /// [`Monitor::notices`] after the last night. Only a replay of runs fills this.
+    pub notices: Vec<Notice>,
 }
 
 impl Findings {
@@ -46,6 +66,16 @@ impl Findings {
         series: &'a [Series],
         policy: &Policy,
     ) -> BTreeMap<&'a str, Self> {
+        Self::of_runs_with_budgets(runs, series, policy, &[])
+    }
+
+    /// The same, with notices of the `budgets` that are broken.
+    pub fn of_runs_with_budgets<'a>(
+        runs: &[Run],
+        series: &'a [Series],
+        policy: &Policy,
+        budgets: &[Budget],
+    ) -> BTreeMap<&'a str, Self> {
         let mut machines: BTreeMap<&str, Vec<&Series>> = BTreeMap::new();
         for series in series {
             machines
@@ -54,12 +84,12 @@ impl Findings {
                 .push(series);
         }
         let replay = |(machine, series): (&'a str, Vec<&Series>)| {
-            (machine, Self::of_machine(runs, &series, policy))
+            (machine, Self::of_machine(runs, &series, policy, budgets))
         };
         machines.into_par_iter().map(replay).collect()
     }
 
-    fn of_machine(runs: &[Run], series: &[&Series], policy: &Policy) -> Self {
+    fn of_machine(runs: &[Run], series: &[&Series], policy: &Policy, budgets: &[Budget]) -> Self {
         let catalog = Catalog::new(
             series.iter().map(|series| series.info.clone()).collect(),
             policy,
@@ -76,6 +106,8 @@ impl Findings {
             monitor.advance(&catalog, night, &circumstances, &mut findings);
         }
         findings.disturbed.clear();
+        findings.nodes = monitor.nodes();
+        findings.notices = monitor.notices(&catalog, budgets);
         findings
     }
 }

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::catalog::Catalog;
-use super::series_state::{Member, Stamp, Standing, Undone};
-use super::{Cause, Details, Incident, Origin, Recovery, origin};
+use super::series_state::{Member, Source, Stamp, Standing, Undone};
+use super::{Cause, Details, Finding, Incident, Origin, Recovery, Shape, origin};
 use crate::judge;
 use crate::run::Revision;
 use crate::series::{RunKey, SeriesId};
@@ -16,6 +16,12 @@ const GATHERING_POINTS: u32 = 50;
 
 /// A change may be a night off for every so many nights that it took to confirm.
 const FAINT_NIGHTS: u32 = 3;
+
+/// How many nights apart changes of different shapes may start, and still be one incident.
+const OTHER_SHAPE_NIGHTS: u32 = 3;
+
+/// For how many nights after its start an incident that has recovered can prove to be the nodes' work.
+const DOUBTED_NIGHTS: u32 = 90;
 
 /// How many of the newest nights with new revisions are kept.
 const KEPT_REVISIONS: usize = 256;
@@ -42,6 +48,8 @@ struct Group {
     nights: [u32; 2],
     /// The last night on which a change may join.
     gathers_until: u32,
+    /// The newest night on which one of its creeps was found or grew.
+    crept_until: Option<u32>,
     /// Its changes; emptied after that night.
     members: Vec<Member>,
     /// Whether some change is notable and is not just the end of an earlier regression.
@@ -58,6 +66,7 @@ struct Notable {
     run: RunKey,
     weight: f64,
     outcome: Outcome,
+    is_by_nodes: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -102,6 +111,7 @@ impl Grouping {
             .night()
             .saturating_add(GATHERING_POINTS.saturating_mul(member.cadence));
         group.gathers_until = group.gathers_until.max(until);
+        group.note_creep(member, tonight);
         group.newsworthy |= newsworthy;
         if member.finding.notable {
             if group.notable.is_empty() {
@@ -112,6 +122,7 @@ impl Grouping {
                 run: member.finding.run,
                 weight: member.weight,
                 outcome: Outcome::Standing,
+                is_by_nodes: false,
             });
         }
         group.members.push(member.clone());
@@ -125,8 +136,27 @@ impl Grouping {
         // Noise places a change a point or two off, and more if it was so faint as to take long.
         let slack = (member.cadence + 1).max((tonight.night - member.night()) / FAINT_NIGHTS);
         let is_alike = group.incident.kind == member.finding.kind
-            && first.parameters.is_empty() == member.parameters.is_empty();
-        if !is_alike || group.incident.recovered.is_some() || group.distance(member) > slack {
+            && first.parameters.is_empty() == member.parameters.is_empty()
+            && (first.is_by_nodes() || group.details.cause == Some(Cause::Node))
+                == member.is_by_nodes();
+        if !is_alike || group.incident.recovered.is_some() {
+            return false;
+        }
+        // Where a creep began is never sure, so creeps that overlap in time are one.
+        let creeps_alike = member.shape == Shape::Creep
+            && group
+                .crept_until
+                .is_some_and(|night| member.night() <= night)
+            && group
+                .notable
+                .iter()
+                .all(|change| change.series != member.finding.series);
+        let slack = match member.shape {
+            _ if creeps_alike => u32::MAX,
+            shape if shape == Shape::Step || shape == group.details.shape => slack,
+            _ => OTHER_SHAPE_NIGHTS * member.cadence,
+        };
+        if group.distance(member) > slack {
             return false;
         }
         if !member.finding.notable || group.notable.is_empty() {
@@ -135,7 +165,7 @@ impl Grouping {
         let would_go_untold = group
             .told_weight
             .is_some_and(|told| judge::is_own_news(member.weight, told));
-        !would_go_untold && self.may_share_commits(member, group)
+        !would_go_untold && (member.shape != Shape::Step || self.may_share_commits(member, group))
     }
 
     /// Whether the commits that an incident names can be the cause of this change too.
@@ -158,6 +188,34 @@ impl Grouping {
             undone.change,
             Outcome::Undone(undone.since, undone.level),
         );
+    }
+
+    /// Gives a notable change the size and shape that it has `now`. Its dates stay.
+    pub(super) fn revise(&mut self, change: &Standing, now: &Member, tonight: Stamp) {
+        let Some(group) = self.groups.get_mut(&change.incident) else {
+            return;
+        };
+        if group.incident.recovered.is_none() {
+            group.revise(change.first.run, now);
+            group.note_creep(now, tonight);
+            self.altered.insert(change.incident);
+        }
+    }
+
+    /// Notes that `nodes` explain the notable change of a series that began with `run`.
+    pub(super) fn blame_nodes(&mut self, series: SeriesId, run: RunKey, nodes: Vec<String>) {
+        let is_it = |notable: &&mut Notable| (notable.series, notable.run) == (series, run);
+        for (&number, group) in &mut self.groups {
+            if let Some(notable) = group.notable.iter_mut().find(is_it) {
+                notable.is_by_nodes = true;
+                if group.is_by_nodes() {
+                    group.details.cause = Some(Cause::Node);
+                    group.details.nodes = nodes;
+                    self.altered.insert(number);
+                }
+                return;
+            }
+        }
     }
 
     /// Notes that a series no longer remembers a notable change.
@@ -198,7 +256,11 @@ impl Grouping {
                 .notable
                 .iter()
                 .any(|change| change.outcome == Outcome::Standing);
-            group.incident.recovered.is_none() && (stands || !group.members.is_empty())
+            if group.incident.recovered.is_some() {
+                group.members = Vec::new();
+                return tonight.night < group.nights[1] + DOUBTED_NIGHTS;
+            }
+            stands || !group.members.is_empty()
         });
         incidents
     }
@@ -228,6 +290,7 @@ impl Group {
             details: Details::default(),
             nights: first.nights,
             gathers_until: 0,
+            crept_until: None,
             members: Vec::new(),
             newsworthy: false,
             notable: Vec::new(),
@@ -246,8 +309,70 @@ impl Group {
             .fold(0.0, f64::max)
     }
 
+    /// Keeps the incident open to the creeps of other series while one of its own goes on.
+    fn note_creep(&mut self, member: &Member, tonight: Stamp) {
+        if member.shape == Shape::Creep {
+            self.crept_until = Some(tonight.night);
+            self.gathers_until = self.gathers_until.max(tonight.night + GATHERING_POINTS);
+        }
+    }
+
+    /// Whether the nodes explain its origin, and every change that would keep it open.
+    fn is_by_nodes(&self) -> bool {
+        let origin = &self.incident.origin.finding;
+        let heaviest = self.heaviest();
+        self.notable.iter().all(|change| {
+            let is_origin = (change.series, change.run) == (origin.series, origin.run);
+            change.is_by_nodes || !(is_origin || judge::keeps_open(change.weight, heaviest))
+        })
+    }
+
+    fn revise(&mut self, run: RunKey, now: &Member) {
+        let series = now.finding.series;
+        let resize = |finding: &mut Finding| {
+            finding.before = now.finding.before;
+            finding.after = now.finding.after;
+            finding.ratio = now.finding.ratio;
+            finding.ci = now.finding.ci;
+        };
+        for change in &mut self.notable {
+            if (change.series, change.run) == (series, run) {
+                change.weight = now.weight;
+            }
+        }
+        for member in &mut self.members {
+            if (member.finding.series, member.finding.run) == (series, run) {
+                resize(&mut member.finding);
+                member.weight = now.weight;
+                member.shape = now.shape;
+                member.course = now.course;
+                member.total = None;
+            }
+        }
+        let origin = &mut self.incident.origin;
+        let is_origin = (origin.finding.series, origin.finding.run) == (series, run);
+        if is_origin {
+            resize(&mut origin.finding);
+            self.details.shape = now.shape;
+            self.details.course = now.course;
+        }
+        // The test's total was measured over the same runs as the origin, which no longer holds.
+        if is_origin
+            || self
+                .details
+                .total
+                .is_some_and(|total| total.series == series)
+        {
+            origin.explains = None;
+            self.details.total = None;
+        }
+    }
+
     /// Brings the incident up to date. What people were told of its dates and origin stays.
     fn review(&mut self, catalog: &Catalog, tonight: Stamp) {
+        if self.incident.recovered.is_some() {
+            return;
+        }
         if !self.members.is_empty() {
             self.count(catalog);
         }
@@ -294,6 +419,13 @@ impl Group {
         self.details.total = total;
         self.details.parameters = member.parameters.clone();
         self.details.cause = (!member.parameters.is_empty()).then_some(Cause::Parameters);
+        self.details.shape = member.shape;
+        self.details.course = member.course;
+        self.details.is_adjusted = member.is_under_nodes && member.source == Source::Trend;
+        if let Source::Nodes(nodes) = &member.source {
+            self.details.cause = Some(Cause::Node);
+            self.details.nodes.clone_from(nodes);
+        }
     }
 
     /// How it ended, if its origin is undone and so is every test that it mattered to.

@@ -8,8 +8,10 @@ pub mod elsewhere;
 mod findings;
 mod grouping;
 mod monitor;
+mod notice;
 mod origin;
 mod series_state;
+mod shifts;
 mod test_state;
 
 use serde::{Deserialize, Serialize};
@@ -18,9 +20,10 @@ pub use crate::compat::Observation;
 use crate::series::{Interval, Kind, RunKey, SeriesId};
 pub use catalog::Catalog;
 pub use cause::{Cause, Shape};
-pub use details::{Details, Recovery, TotalChange};
+pub use details::{Course, Details, Recovery, TotalChange};
 pub use findings::{Findings, Weighed};
 pub use monitor::{Circumstances, Monitor, Night};
+pub use notice::{Breach, Noisy, Notice};
 
 /// A change as it looked on the night it was confirmed, or suspected.
 ///

@@ -7,12 +7,18 @@ use serde::{Deserialize, Serialize};
 use super::catalog::{Catalog, Entry};
 use super::disturbance::Disturbances;
 use super::grouping::Grouping;
-use super::series_state::{Member, Reading, SeriesState, Stamp};
+use super::series_state::{Member, Reading, SeriesState, Source, Stamp, Standing};
+use super::shifts::Changes;
 use super::test_state::TestState;
-use super::{Finding, Findings, Weighed, origin};
+use super::{Finding, Findings, Notice, Weighed, notice, origin};
+use crate::budget::Budget;
 use crate::judge::{Judge, Totals};
+use crate::nodes::{self, JobId, NodeEffect, Nodes, Placement};
 use crate::run::{Parameter, Revision, Run, Time};
 use crate::series::{Kind, RunKey, Series, SeriesId};
+
+/// A series with no point for so many runs gives no notice.
+const STALE_RUNS: u32 = 30;
 
 /// The values of one run: passed tests only, each in its series' unit.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,6 +58,8 @@ pub struct Circumstances {
     pub revisions: BTreeMap<String, Revision>,
     /// The parameters of each passed test that has any.
     pub parameters: HashMap<String, BTreeMap<String, Parameter>>,
+    /// The run's environment facts, which name its nodes unless a test's parameters do.
+    pub facts: BTreeMap<String, String>,
     /// Whether nobody asks what was suspected that night, which takes most of the time to find.
     pub(super) is_long_past: bool,
 }
@@ -68,6 +76,7 @@ impl Circumstances {
             parameters: stated
                 .map(|result| (result.test.clone(), result.parameters.clone()))
                 .collect(),
+            facts: run.environment.clone(),
             is_long_past: false,
         }
     }
@@ -81,13 +90,14 @@ pub struct Monitor {
     nights: u32,
     series: BTreeMap<SeriesId, SeriesState>,
     tests: BTreeMap<String, TestState>,
+    nodes: Nodes,
     grouping: Grouping,
     disturbances: Disturbances,
 }
 
 impl Monitor {
     /// Rises whenever the stored form or its meaning changes. Replay the history when it differs.
-    pub const VERSION: u32 = 3;
+    pub const VERSION: u32 = 4;
 
     /// Takes in the next night, and adds what it shows to `findings`. Nights must come in time order.
     pub fn advance(
@@ -115,8 +125,8 @@ impl Monitor {
         let mut values: Vec<(&Entry, f64)> = night.values.iter().filter_map(known).collect();
         values.sort_by_key(|(entry, _)| entry.info.id);
         let totals = self.read_tests(catalog, &values, circumstances, stamp);
-        let mut members = Vec::new();
-        let mut undone = Vec::new();
+        let jobs = self.learn_nodes(catalog, &values, circumstances, stamp);
+        let mut changes = Changes::default();
         let mut jumped = 0;
         for &(entry, value) in &values {
             let reading = Reading {
@@ -129,13 +139,14 @@ impl Monitor {
                     value,
                     &totals[entry.test],
                 ),
+                job: jobs[entry.test],
+                nodes: &self.nodes,
             };
             let state = self
                 .series
                 .entry(entry.info.id)
                 .or_insert_with(|| SeriesState::new(entry));
-            state.read(reading, &mut members);
-            undone.extend(state.take_undone(reading));
+            state.read(reading, &mut changes);
             if !circumstances.is_long_past {
                 let suspected = state.suspected(reading).map(weighed);
                 jumped += usize::from(
@@ -147,6 +158,27 @@ impl Monitor {
             }
         }
 
+        let Changes {
+            confirmed: mut members,
+            revised,
+            explained,
+            undone,
+        } = changes;
+        for (series, first, nodes) in explained {
+            self.grouping.blame_nodes(series, first.run, nodes);
+        }
+        for member in revised {
+            let state = self.series.get_mut(&member.finding.series);
+            // An older change stands only if the one that grew has been undone since.
+            let is_it =
+                |change: &&mut Standing| change.first.night + member.cadence >= member.night();
+            if let Some(change) = state.and_then(SeriesState::newest_standing).filter(is_it) {
+                change.after = member.finding.after;
+                self.grouping.revise(change, &member, stamp);
+                let name = (member.finding.series, change.first.run);
+                findings.revised.insert(name, weighed(member));
+            }
+        }
         for change in &undone {
             self.grouping.undo(change);
             findings
@@ -156,7 +188,12 @@ impl Monitor {
         let recovering: HashSet<SeriesId> = undone.iter().map(|change| change.series).collect();
         self.describe(&mut members, catalog);
         self.group(&mut members, &recovering, catalog, stamp);
-        findings.confirmed.extend(members.into_iter().map(weighed));
+        for member in members {
+            match member.source {
+                Source::Trend => findings.added.push(weighed(member)),
+                _ => findings.confirmed.push(weighed(member)),
+            }
+        }
 
         let incidents = self.grouping.close_night(catalog, stamp);
         findings
@@ -167,6 +204,62 @@ impl Monitor {
         findings
             .incidents
             .extend(incidents.into_iter().map(|found| (found.0.number, found)));
+    }
+
+    /// Every node that recent runs named, and every value of a fact that has a few.
+    pub fn nodes(&self) -> Vec<NodeEffect> {
+        self.nodes.list()
+    }
+
+    /// The slow nodes, broken budgets and noisy series as of the newest night.
+    pub fn notices(&self, catalog: &Catalog, budgets: &[Budget]) -> Vec<Notice> {
+        let mut notices: Vec<Notice> = notice::of_nodes(&self.nodes()).collect();
+        for (&id, state) in &self.series {
+            let is_current = self.nights - state.last_night <= STALE_RUNS;
+            if let Some(entry) = catalog.entry(id).filter(|_| is_current) {
+                notices.extend(notice::of_series(state, entry, &self.nodes, budgets));
+            }
+        }
+        notices
+    }
+
+    /// Records tonight's jobs and how far their timers moved. Gives the jobs by [`Entry::test`].
+    fn learn_nodes(
+        &mut self,
+        catalog: &Catalog,
+        values: &[(&Entry, f64)],
+        circumstances: &Circumstances,
+        stamp: Stamp,
+    ) -> Vec<Option<JobId>> {
+        let Circumstances {
+            parameters, facts, ..
+        } = circumstances;
+        let mut jobs = vec![None; catalog.tests().len()];
+        let mut tests: Vec<usize> = values.iter().map(|(entry, _)| entry.test).collect();
+        tests.dedup();
+        let mut by_list: BTreeMap<Option<&str>, Vec<usize>> = BTreeMap::new();
+        for test in tests {
+            let list = nodes::host_list(parameters.get(&catalog.tests()[test]), facts);
+            by_list.entry(list).or_default().push(test);
+        }
+        for (list, tests) in by_list {
+            let job = self
+                .nodes
+                .add_job(stamp.run, stamp.night, &Placement::new(list, facts));
+            tests.into_iter().for_each(|test| jobs[test] = job);
+        }
+
+        let mut shifts: BTreeMap<(JobId, JobId), Vec<f64>> = BTreeMap::new();
+        for (entry, value) in values.iter().filter(|(entry, _)| entry.is_speed()) {
+            if let Some(to) = jobs[entry.test]
+                && let Some(state) = self.series.get(&entry.info.id)
+                && let Some((from, shift)) = state.trend.shift_to(*value, &entry.settings)
+            {
+                shifts.entry((from, to)).or_default().push(shift);
+            }
+        }
+        self.nodes.learn(stamp.night, shifts);
+        jobs
     }
 
     /// Notes each test's total and parameters, and gives the totals by [`Entry::test`].
@@ -219,7 +312,9 @@ impl Monitor {
             if let Some(entry) = catalog.entry(member.finding.series)
                 && let Some(test) = self.tests.get(&entry.info.test)
             {
-                member.total = test.total_change(member, &entry.settings);
+                // The test's totals are as they were measured, on any node and in any run.
+                let total = test.total_change(member, &entry.settings);
+                member.total = total.filter(|_| member.source != Source::Trend);
                 member.parameters = test.changed_parameters(member);
             }
         }
@@ -242,6 +337,14 @@ impl Monitor {
                 notable,
                 ..
             } = member.finding;
+            let state = self
+                .series
+                .get_mut(&series)
+                .filter(|_| member.source == Source::Sequel);
+            if let Some(change) = state.and_then(SeriesState::newest_standing) {
+                member.finding.incident = Some(change.incident);
+                continue;
+            }
             // The end of a regression is told as that incident's recovery, not as a second piece of news.
             let is_recovery = kind == Kind::Improvement && recovering.contains(&series);
             let number = self.grouping.add(member, notable && !is_recovery, stamp);
@@ -257,6 +360,9 @@ fn weighed(member: Member) -> Weighed {
     Weighed {
         finding: member.finding,
         weight: member.weight,
+        shape: member.shape,
+        course: member.course,
+        is_under_nodes: member.is_under_nodes,
     }
 }
 

@@ -3,16 +3,22 @@
 use serde::{Deserialize, Serialize};
 
 use super::catalog::Entry;
-use super::{Finding, TotalChange};
+use super::shifts::Changes;
+use super::{Course, Finding, Shape, TotalChange};
 use crate::context::Difference;
+use crate::detect::trend::Trend;
 use crate::detect::{Cut, Tracker};
 use crate::judge::{self, Judge};
+use crate::nodes::{JobId, Nodes};
 use crate::policy::Method;
 use crate::series::{RunKey, SeriesId};
 use crate::stats::{self, Summary};
 
 /// A level of fewer points is a spike: no change is judged against it, and it undoes none.
 const SETTLED_POINTS: usize = 3;
+
+/// How many of the old level's standard deviations make a point far from it.
+const FAR_SDS: f64 = 4.0;
 
 /// For how many points a new level is held against the earlier changes, as it becomes surer.
 const SETTLING_POINTS: u8 = 20;
@@ -43,6 +49,22 @@ pub(super) struct Reading<'a> {
     pub stamp: Stamp,
     pub value: f64,
     pub judge: Judge,
+    /// The job that measured it, if anything is known of its nodes.
+    pub job: Option<JobId>,
+    pub nodes: &'a Nodes,
+}
+
+/// Where a change comes from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Source {
+    /// The method found it.
+    Method,
+    /// The method found it, and it carries on its series' newest notable change.
+    Sequel,
+    /// The method found it, and these nodes explain it.
+    Nodes(Vec<String>),
+    /// It is none of the method's changes.
+    Trend,
 }
 
 /// A finding with what grouping needs to know of it.
@@ -63,9 +85,26 @@ pub(super) struct Member {
     pub total: Option<TotalChange>,
     /// The parameters of its test that changed with it.
     pub parameters: Vec<Difference>,
+    pub source: Source,
+    pub shape: Shape,
+    pub course: Option<Course>,
+    /// Whether the effects of nodes were being taken out of its series.
+    pub is_under_nodes: bool,
 }
 
 impl Member {
+    /// The first point on the new level.
+    pub(super) fn first(&self) -> Stamp {
+        Stamp {
+            run: self.finding.run,
+            night: self.night(),
+        }
+    }
+
+    pub(super) fn is_by_nodes(&self) -> bool {
+        matches!(self.source, Source::Nodes(_))
+    }
+
     /// The first night on the new level.
     pub(super) fn night(&self) -> u32 {
         self.nights[1]
@@ -79,7 +118,9 @@ pub(super) struct Standing {
     /// The first run on its new level.
     pub first: Stamp,
     before: f64,
-    after: f64,
+    pub after: f64,
+    /// Whether the nodes have proved to explain it.
+    is_by_nodes: bool,
 }
 
 /// A notable change that its series has gone back on.
@@ -94,7 +135,7 @@ pub(super) struct Undone {
 
 /// A level that was no spike.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Settled {
+pub(super) struct Settled {
     median: f64,
     /// The count, mean and variance of its trimmed logarithms; none at zero.
     summary: Option<(usize, f64, f64)>,
@@ -104,10 +145,17 @@ struct Settled {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct SeriesState {
     tracker: Tracker<Stamp>,
+    pub trend: Trend<Stamp>,
+    /// The newest night with a point.
+    pub last_night: u32,
+    /// What doubling its newest value would weigh: for a timer, its share of its test's time.
+    pub share: f64,
     /// The last level before the present one that was no spike.
     settled: Option<Settled>,
     /// The first run on the present level, if a change began it.
     level_start: Option<Stamp>,
+    /// How many of the newest points measure that level.
+    level_points: usize,
     /// For how many more points that level is held against the standing changes.
     settling: u8,
     standing: Vec<Standing>,
@@ -117,36 +165,99 @@ impl SeriesState {
     pub(super) fn new(entry: &Entry) -> Self {
         Self {
             tracker: Tracker::new(&entry.settings),
+            trend: Trend::new(),
+            last_night: 0,
+            share: 0.0,
             settled: None,
             level_start: None,
+            level_points: 0,
             settling: 0,
             standing: Vec::new(),
         }
     }
 
-    /// Takes in a point, and adds the changes that it confirms.
-    pub(super) fn read(&mut self, reading: Reading<'_>, confirmed: &mut Vec<Member>) {
+    /// Takes in a point, and adds what it shows to `changes`.
+    pub(super) fn read(&mut self, reading: Reading<'_>, changes: &mut Changes) {
         let settings = &reading.entry.settings;
+        let mut own = Vec::new();
         self.tracker
             .push(reading.stamp, reading.value, settings, |cut| {
                 self.settled = reading.settled(&cut).or(self.settled);
-                self.level_start = Some(cut.first);
-                self.settling = SETTLING_POINTS;
-                confirmed.push(reading.member(&cut, self.settled));
+                own.push(reading.member(&cut, self.settled));
             });
+        self.last_night = reading.stamp.night;
+        self.share = reading.judge.weight(reading.value, 2.0 * reading.value);
+        self.level_points += usize::from(stats::has_log(reading.value));
+        self.follow(reading, own, changes);
+        changes.undone.extend(self.take_undone(reading));
+    }
+
+    /// Notes a new level, which the newest `points` measure.
+    pub(super) fn start_level(&mut self, first: Stamp, points: usize) {
+        self.level_start = Some(first);
+        self.level_points = points;
+        self.settling = SETTLING_POINTS;
     }
 
     /// The change that the newest points suggest.
     pub(super) fn suspected(&self, reading: Reading<'_>) -> Option<Member> {
-        let cut = self.tracker.suspected(&reading.entry.settings)?;
+        let settings = &reading.entry.settings;
+        if self.trend.overrules_method() && stats::has_log(reading.value) {
+            return Some(reading.member_of(&self.trend.suspected(reading.nodes, settings)?));
+        }
+        let cut = self.tracker.suspected(settings)?;
         Some(reading.member(&cut, reading.settled(&cut).or(self.settled)))
     }
 
+    /// The newest notable change that stands.
+    pub(super) fn newest_standing(&mut self) -> Option<&mut Standing> {
+        self.standing.last_mut()
+    }
+
+    /// Notes that the nodes explain the notable change that began at `first`.
+    pub(super) fn blame_nodes(&mut self, first: Stamp) {
+        for change in &mut self.standing {
+            change.is_by_nodes |= change.first == first;
+        }
+    }
+
+    /// Takes out the earlier changes by nodes that a move to other nodes undoes.
+    pub(super) fn take_undone_by_nodes(
+        &mut self,
+        moved: &Member,
+        reading: Reading<'_>,
+    ) -> Vec<Undone> {
+        let level = moved.finding.after;
+        let is_undone = |change: &mut Standing| {
+            change.is_by_nodes && reading.judge.is_undone(change.before, change.after, level)
+        };
+        let undone = self
+            .standing
+            .extract_if(.., is_undone)
+            .map(|change| Undone {
+                series: moved.finding.series,
+                change,
+                since: moved.first(),
+                level,
+            });
+        undone.collect()
+    }
+
     /// Takes out the earlier changes that the present level undoes.
-    pub(super) fn take_undone(&mut self, reading: Reading<'_>) -> Vec<Undone> {
-        let level = self.tracker.level();
+    fn take_undone(&mut self, reading: Reading<'_>) -> Vec<Undone> {
+        if self.settling == 0 || self.trend.is_intermittent() {
+            return Vec::new();
+        }
+        let points = if self.tracker.at_zero() {
+            0
+        } else {
+            self.level_points
+        };
+        let level = &self
+            .trend
+            .newest_logs(points, reading.nodes, &reading.entry.settings)[..];
         let is_spike = (1..SETTLED_POINTS).contains(&level.len());
-        let Some(start) = self.level_start.filter(|_| self.settling > 0 && !is_spike) else {
+        let Some(start) = self.level_start.filter(|_| !is_spike) else {
             return Vec::new();
         };
         self.settling -= 1;
@@ -176,12 +287,10 @@ impl SeriesState {
     pub(super) fn remember(&mut self, member: &Member, incident: u32) -> Option<Standing> {
         self.standing.push(Standing {
             incident,
-            first: Stamp {
-                run: member.finding.run,
-                night: member.night(),
-            },
+            first: member.first(),
             before: member.finding.before,
             after: member.finding.after,
+            is_by_nodes: false,
         });
         (self.standing.len() > REMEMBERED_CHANGES).then(|| self.standing.remove(0))
     }
@@ -189,7 +298,7 @@ impl SeriesState {
 
 impl Reading<'_> {
     /// The level before a change, unless it was too short to be one.
-    fn settled(&self, cut: &Cut<'_, Stamp>) -> Option<Settled> {
+    pub(super) fn settled(&self, cut: &Cut<'_, Stamp>) -> Option<Settled> {
         let is_level = cut.before.is_empty() || cut.before.len() >= SETTLED_POINTS;
         is_level.then(|| Settled {
             median: median_level(cut.before),
@@ -203,7 +312,7 @@ impl Reading<'_> {
         Summary::trimmed(logs, self.entry.settings.trimming())
     }
 
-    fn member(&self, cut: &Cut<'_, Stamp>, settled: Option<Settled>) -> Member {
+    pub(super) fn member(&self, cut: &Cut<'_, Stamp>, settled: Option<Settled>) -> Member {
         let settings = &self.entry.settings;
         let new = self.summary(cut.after);
         let old = old_level(self.summary(cut.before), settled, new);
@@ -213,8 +322,7 @@ impl Reading<'_> {
             .map(|(old, new)| new.ratio_to(&old, settings.confidence));
         let ci = ratio.and_then(|ratio| ratio.ci);
 
-        let lasts =
-            |settled: Settled| self.lasts(settled.median, median_level(cut.after), after > before);
+        let lasts = |settled: Settled| self.lasts(settled, cut.after, after > before);
         let notable = self.entry.can_alert
             && self.judge.is_large(before, after)
             && judge::is_clear(ci)
@@ -254,6 +362,10 @@ impl Reading<'_> {
             weight: self.judge.weight(before, after),
             total: None,
             parameters: Vec::new(),
+            source: Source::Method,
+            shape: Shape::Step,
+            course: None,
+            is_under_nodes: false,
         }
     }
 
@@ -271,11 +383,22 @@ impl Reading<'_> {
     }
 
     /// Whether the medians moved as the means did, and tonight's value is still nearer to the new
-    /// one. Method `paper` can confirm a lone spike, which is no cause for an alert.
-    fn lasts(&self, before: f64, after: f64, rose: bool) -> bool {
-        (after > before) == rose
-            && self.judge.is_large(before, after)
-            && is_nearer(self.value, after, before)
+    /// one. Method `paper` can confirm a lone spike, which is no cause for an alert. A new level may
+    /// scatter so wildly that nearness means nothing: then all its points must be far from the old.
+    fn lasts(&self, settled: Settled, after: &[f64], rose: bool) -> bool {
+        let before = settled.median;
+        let level = median_level(after);
+        let is_all_far = settled.summary.is_some_and(|(_, mean, variance)| {
+            let side = if rose { 1.0 } else { -1.0 };
+            let is_far = |&x: &f64| {
+                side * (x - mean) >= FAR_SDS * variance.sqrt()
+                    && self.judge.is_large(before, stats::exp(x))
+            };
+            after.len() >= SETTLED_POINTS && after.iter().all(is_far)
+        });
+        (level > before) == rose
+            && self.judge.is_large(before, level)
+            && (is_nearer(self.value, level, before) || is_all_far)
     }
 }
 

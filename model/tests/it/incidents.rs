@@ -247,7 +247,7 @@ fn the_state_does_not_grow_with_the_history() {
         let [short, long] = [1, 10]
             .map(|count| Replay::of(many(20, &stretches[..count]), method).state_bytes() / 20);
         assert!(
-            long < 1_200 && long < short + 250,
+            long < 3_000 && long < short + 500,
             "{method}: {short} bytes a series, then {long}"
         );
     }

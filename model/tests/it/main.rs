@@ -18,3 +18,4 @@ mod robust;
 mod runs;
 mod scoring;
 mod support;
+mod trouble;

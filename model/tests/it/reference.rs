@@ -12,12 +12,12 @@ use crate::ali;
 use crate::scoring::{self, NIGHTS, Trial};
 use crate::support::{METHODS, Replay, analysis, assert_near, new_commit, night};
 
-fn data(path: &str) -> PathBuf {
+pub fn data(path: &str) -> PathBuf {
     PathBuf::from(env::var_os("CREVASSE_REFERENCE_DATA").expect("CREVASSE_REFERENCE_DATA"))
         .join(path)
 }
 
-fn machine(name: &str) -> Vec<Series> {
+pub fn machine(name: &str) -> Vec<Series> {
     ali::read(&data("ali").join(name)).unwrap()
 }
 

@@ -1,6 +1,7 @@
 //! Method `robust`: each night, look for one step in the recent points and weigh its evidence
 //! against the series' own noise. The steps are those of docs/method.md.
 
+mod far;
 mod noise;
 mod step;
 
@@ -57,19 +58,32 @@ impl Robust {
         }
         self.pending = None;
 
-        let guess = self.screen(x, settings)?;
-        let step = Step::fit(x, guess, &self.residuals, settings)?;
         // The Bonferroni correction, for as many tests as there are positions.
         let needed = (reach(settings) as f64 / settings.alpha).ln();
+        let is_far = (x.last()? - self.centre).abs() >= far::FAR_SCALES * self.scale;
+        let far = is_far.then(|| far::start(x, &self.residuals, needed, settings));
+        let position = far.flatten().or_else(|| self.step(x, needed, settings))?;
+        let position = far::first_point_off(x, position, &self.residuals, settings);
+
+        let (old, new) = x.split_at(position);
+        let before = noise::median(old);
+        self.residuals.extend(old.iter().map(|x| x - before));
+        if far::is_much_rougher(new, &self.residuals) {
+            self.residuals.clear();
+        }
+        self.measure(new);
+        Some(level.len() - x.len() + position)
+    }
+
+    /// Steps 1 to 5: the position of a step between two levels that has the evidence `needed`.
+    fn step(&mut self, x: &[f64], needed: f64, settings: &Settings) -> Option<usize> {
+        let guess = self.screen(x, settings)?;
+        let step = Step::fit(x, guess, &self.residuals, settings)?;
         if step.evidence(needed / 2.0)? < needed || !step.holds_tonight() {
             self.pending = Some(x.len() - step.position);
             return None;
         }
-        let position = step.likeliest_position(settings);
-        self.residuals
-            .extend(x[..position].iter().map(|x| x - step.before));
-        self.measure(&x[position..]);
-        Some(level.len() - x.len() + position)
+        Some(step.likeliest_position(settings))
     }
 
     /// A step with half its evidence, or else the start of a run of far points that ends tonight.

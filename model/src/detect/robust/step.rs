@@ -13,7 +13,7 @@ use crate::stats::MAD_TO_SD;
 const FREEDOM: f64 = 3.0;
 
 /// The share of its evidence that a point keeps, because noise on real machines comes in bursts.
-const BURST_DISCOUNT: f64 = 0.6;
+pub(super) const BURST_DISCOUNT: f64 = 0.6;
 
 /// The most that one point says about where a step lies.
 const PLACING_CAP: f64 = 2.0;
@@ -39,7 +39,7 @@ pub(super) struct Step<'a> {
     /// The first point on the new level.
     pub position: usize,
     /// The median before it.
-    pub before: f64,
+    before: f64,
     after: f64,
     noise: Noise,
     /// Each position in reach, newest first, with the log of its odds of being the step's.
