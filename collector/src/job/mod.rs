@@ -5,6 +5,7 @@
 
 mod execution;
 mod facts;
+mod hosts;
 mod runner;
 mod tally;
 

@@ -80,7 +80,8 @@ fn step(dir: &JobDir, state: &mut Running, stop: &Stop) -> Result<bool> {
             return Ok(false);
         }
     }
-    let record = std::mem::take(&mut state.tally).finish(test, outcome.err());
+    let mut record = std::mem::take(&mut state.tally).finish(test, outcome.err());
+    super::hosts::record(&mut record);
     let first_failure = record
         .results
         .iter()

@@ -280,3 +280,28 @@ fn old_logs_are_pruned_but_not_their_runs() {
     assert_eq!(site.files(".crevasse/suite/runs").len(), 2);
     assert_eq!(site.spooled().len(), 4);
 }
+
+#[test]
+fn each_test_has_the_nodes_of_its_allocation_unless_it_names_its_own() {
+    let mut site = Site::new(
+        r#"
+        test = [
+          { name = "whole", command = "true" },
+          { name = "part", command = "echo 'Teuchos::GlobalMPISession::GlobalMPISession(): started processor with name b.lab and rank 0!'" },
+        ]
+        "#,
+    );
+    site.write("nodefile", "b\nb\na\na\n");
+    let nodefile = site.path("nodefile").display().to_string();
+    let schedulers = [
+        ("SLURM_JOB_NODELIST", "n[1-2]", "n[1-2]"),
+        ("LSB_MCPU_HOSTS", "b 4 a 4", "a, b"),
+        ("PBS_NODEFILE", &nodefile, "a, b"),
+    ];
+    for (day, (variable, value, hosts)) in (1..).zip(schedulers) {
+        site.env = vec![(variable.to_owned(), value.to_owned())];
+        let run = site.run(&[&format!("--time=2026-01-0{day}")]);
+        let of = |index: usize| run.results[index].parameters["hosts"].to_string();
+        assert_eq!([of(0), of(1)], [hosts, "b"], "{variable}");
+    }
+}

@@ -139,6 +139,7 @@ fn variants_share_an_allocation_and_each_ending_has_its_kind() {
     assert_eq!(kinds(&run), [None, None, Some(Error), Some(Scheduler)]);
     assert_eq!(samples(&run, "a", "job"), samples(&run, "b", "job"));
     assert_eq!(samples(&run, "a", "cpus"), [2.0, 2.0]);
+    assert_eq!(run.results[0].parameters["hosts"].to_string(), "n1");
     assert!(failure(&run, "refused").log.contains("partition"));
 
     let queued = "test = [{ name = 't', command = 'true', resources.queue = 'closed' }]";
