@@ -30,6 +30,7 @@ pub const MIGRATIONS: &[Migration] = &[
     step(5, "outbox", include_str!("../sql/0005_outbox.sql")),
     step(6, "judgement", include_str!("../sql/0006_judgement.sql")),
     step(7, "accidents", include_str!("../sql/0007_accidents.sql")),
+    step(8, "nodes", include_str!("../sql/0008_nodes.sql")),
 ];
 
 /// The newest schema version that this build knows.
