@@ -10,7 +10,8 @@ use utoipa::ToSchema;
 
 use crate::email::ChangeSummary;
 
-/// An incident. Reports are stored with it, so a new field needs a default.
+// Reports are stored with it, so a new field needs a default.
+/// An incident as it stands, or as it stood on the night of a report.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = IncidentSummary)]
 #[non_exhaustive]
@@ -137,11 +138,11 @@ impl IncidentView {
         let origin = format!("{} {}", name(&self.origin.metric), self.origin.size());
         let story = match self.total() {
             Total::Unknown => format!("{origin} in {test}"),
-            Total::Unclear => format!("{test} not clearly changed, but its {origin}"),
+            Total::Unclear => format!("{test} (total not clearly changed): {origin}"),
             Total::With(total) => {
                 format!("{test} {}, {} {origin}", total.size(), self.source_words())
             }
-            Total::Against(total) => format!("{test} {}, but its {origin}", total.size()),
+            Total::Against(total) => format!("{test} (total {}): {origin}", total.size()),
         };
         story + self.cause_words()
     }
@@ -156,9 +157,10 @@ impl IncidentView {
             Total::Unclear => of_origin(format!(
                 "in {test}, whose total time did not clearly change"
             )),
-            Total::Against(total) => {
-                of_origin(format!("in {test}, whose total time went {}", total.size()))
-            }
+            Total::Against(total) => of_origin(format!(
+                "in {test}, whose total time changed by {}",
+                total.size()
+            )),
             Total::With(total) => {
                 let rest = format!("{} {metric} {}", self.source_words(), self.origin.size());
                 (total, test, rest)
@@ -201,7 +203,7 @@ impl IncidentView {
         self.origin.kind == Kind::Regression
     }
 
-    /// `about 40% of the time that the test gained`.
+    /// `about 40% of the increase in the test's total time`.
     pub(crate) fn share_words(&self) -> Option<String> {
         let verb = if self.origin.after > self.origin.before {
             "increase"

@@ -184,7 +184,7 @@ impl Wording<'_> {
         entry.title = incident.headline_with(name);
         entry.place = format!("It began on {}", words::day(origin.date));
         if let Some(recovery) = incident.recovery {
-            entry.place += &format!(" and is over since {}", words::day(recovery.date));
+            entry.place += &format!(" and was gone on {}", words::day(recovery.date));
         }
         if let Some(level) = incident.recovery.and_then(|recovery| recovery.level) {
             let now = name(&display::value(level, &origin.unit));

@@ -146,9 +146,9 @@ fn plain_text(digest: &Digest) -> String {
                 let _ = writeln!(text, "  {}", entry.place);
             }
             for fact in &entry.facts {
-                let _ = writeln!(text, "  {:12}{}", fact.label, fact.text);
+                let _ = writeln!(text, "  {:14}{}", fact.label, fact.text);
                 if let Some(url) = &fact.url {
-                    let _ = writeln!(text, "  {:12}{url}", "");
+                    let _ = writeln!(text, "  {:14}{url}", "");
                 }
             }
             let _ = writeln!(text, "  {}", entry.url);

@@ -19,6 +19,9 @@ const KEPT_TOTALS: usize = 64;
 /// The most totals before a change that its old level is taken from.
 const TOTALS_BEFORE: usize = 15;
 
+/// The fewest totals on each side of a change that say what the total did.
+const LEAST_TOTALS: usize = 3;
+
 /// Another timer becomes the total only if the present one is missing or this much off it.
 const SAME_TOTAL: f64 = 0.1;
 
@@ -86,9 +89,14 @@ impl TestState {
     pub(super) fn total_change(&self, change: &Member, settings: &Settings) -> Option<TotalChange> {
         let first = change.night();
         let [points_before, points_after] = change.points;
+        // A level that began within the change's doubt is the same event.
+        let [earliest, latest] = change.possible_nights;
         let starts = || self.level_starts.iter().copied();
-        let from = starts().filter(|&start| start < first).max().unwrap_or(0);
-        let until = starts().find(|&start| start > first).unwrap_or(u32::MAX);
+        let from = starts()
+            .filter(|&start| start < earliest)
+            .max()
+            .unwrap_or(0);
+        let until = starts().find(|&start| start > latest).unwrap_or(u32::MAX);
         let nights = |nights: std::ops::Range<u32>| {
             let within = self
                 .totals
@@ -101,6 +109,9 @@ impl TestState {
             .take(points_before.min(TOTALS_BEFORE))
             .collect();
         let after: Vec<f64> = nights(first..until).take(points_after).collect();
+        if before.len().min(after.len()) < LEAST_TOTALS {
+            return None;
+        }
         let before = stats::summarize(&before, settings)?;
         let after = stats::summarize(&after, settings)?;
         Some(TotalChange {

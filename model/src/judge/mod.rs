@@ -72,15 +72,13 @@ impl Judge {
         Some((after - before).abs() / whole.max(f64::MIN_POSITIVE))
     }
 
-    /// Whether a move reaches the minimum size and, for time and memory, the minimum share.
+    /// Whether a move reaches the minimum size and, for time and memory, weighs the minimum share.
     pub(crate) fn is_large(&self, before: f64, after: f64) -> bool {
         let by_itself = match (before > 0.0, after > 0.0) {
             (true, true) => self.minimums.is_large_ratio(after / before),
             (was_positive, is_positive) => was_positive != is_positive,
         };
-        let in_its_test = self
-            .share(before, after)
-            .is_none_or(|share| share >= self.minimums.share);
+        let in_its_test = self.rest.is_none() || self.weight(before, after) >= self.minimums.share;
         by_itself && in_its_test
     }
 

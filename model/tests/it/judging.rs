@@ -68,6 +68,17 @@ fn a_small_part_of_the_time_or_memory_alerts_nobody() {
 }
 
 #[test]
+fn memory_must_move_by_twice_the_share_that_time_must() {
+    for (after, alerts) in [(2.8, 0), (4.0, 1)] {
+        let all = vec![
+            step("Peak", "MiB", 100.0, 100.0),
+            step("Buffer", "MiB", 1.3, after),
+        ];
+        assert_eq!(Replay::of(all, Method::Robust).emails.len(), alerts);
+    }
+}
+
+#[test]
 fn changes_rank_by_what_they_do_to_their_test() {
     let all = vec![
         step("Buffer", "MiB", 1.3, 2.8),

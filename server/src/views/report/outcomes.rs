@@ -119,7 +119,7 @@ impl Composer<'_> {
             .filter_map(|run| Some((*run.get(&**test)?, all_failed(run))));
         let state = match (outcome.passed, past.clone().next()) {
             (false, _) if self.is_test_muted(test) => TestState::Muted,
-            (false, Some((_, true))) if all_failed(now) => TestState::StillFailing,
+            (false, Some((false, _))) if all_failed(now) => TestState::StillFailing,
             (false, _) if all_failed(now) => TestState::Failed,
             // A night on which everything failed says nothing of one test.
             (false, _) => failing(

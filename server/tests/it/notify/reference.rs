@@ -88,13 +88,13 @@ fn assert_true_when_told(runs: &[Run], incident: &IncidentView) {
     assert_measured(runs, total);
     let headline = incident.headline();
     let is_clear = total.ci.is_some_and(|[low, high]| low > 1.0 || high < 1.0);
-    let own = if is_clear {
-        display::percent(total.after / total.before)
-    } else {
-        "not clearly changed".to_owned()
+    let own = match is_clear {
+        true => display::percent(total.after / total.before),
+        false => "not clearly changed".to_owned(),
     };
+    let before_origin = headline.split_once(&origin.metric).unwrap().0;
     assert!(
-        headline.starts_with(&format!("{} {own}, ", origin.test)),
+        before_origin.starts_with(&origin.test) && before_origin.contains(&own),
         "{headline}"
     );
     if let Some(share) = incident.explains {

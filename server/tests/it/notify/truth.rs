@@ -48,7 +48,7 @@ async fn an_incident_is_told_by_its_test_then_its_origin_and_ends_on_the_right_n
     assert!(reports[23].still_open.items[0].is_open());
     let recovery = text(&reports[32]);
     assert!(
-        recovery.contains("It began on 21 Jan 2024 and is over since 31 Jan 2024"),
+        recovery.contains("It began on 21 Jan 2024 and was gone on 31 Jan 2024"),
         "{recovery}"
     );
 
