@@ -9,7 +9,7 @@ use super::options::{ServerOptions, SuiteChoice};
 use crate::console::note;
 use crate::delivery::{self, Client, Spool, UploadMode};
 use crate::error::{At, Error, Result};
-use crate::formats::{Event, ReadOptions, Stream};
+use crate::formats::{Event, ReadArgs, Stream};
 use crate::secrets::Mask;
 use crate::stop::Stop;
 use crate::suite::Suite;
@@ -57,7 +57,7 @@ pub(super) struct SubmitArgs {
     #[command(flatten)]
     server: ServerOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 impl SpoolChoice {
@@ -123,7 +123,7 @@ pub(super) fn submit(args: &SubmitArgs) -> Result<bool> {
     };
     let mut entries = Vec::new();
     let mut all_read = true;
-    for event in Stream::open(&args.paths, &args.read) {
+    for event in Stream::with_args(&args.paths, &args.read, None) {
         match event {
             Event::Run(mut run) => {
                 run.project = args

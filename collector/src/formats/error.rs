@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use crevasse_model::Measurement;
 
+use super::explain::Trace;
 use super::limits;
 
 /// A file that could not be read to its end.
@@ -27,9 +28,8 @@ pub enum Problem {
     Io(#[from] io::Error),
     /// The content is in none of the formats.
     #[error(
-        "no timers in a known format (Crevasse or ALI JSON, CSV with a date column, Parquet, CTest, \
-         Teuchos, GPTL, MPAS, Google Benchmark, hyperfine, Criterion, pytest-benchmark); \
-         for other text, give a regular expression with --regex"
+        "no timers in a known format (see `crevasse formats`); for other text, give a regular \
+         expression with --regex, or a recipe with --recipe"
     )]
     Unrecognized,
     /// The content as a whole cannot be used.
@@ -111,6 +111,10 @@ impl fmt::Display for Warning {
 pub(super) struct Warnings {
     first: Vec<String>,
     more: u64,
+    /// The line of a log that is being read; 0 in other formats.
+    pub line: u64,
+    /// Kept only when somebody asks how the input was read.
+    pub trace: Option<Trace>,
 }
 
 impl Warnings {
@@ -119,6 +123,37 @@ impl Warnings {
             self.first.push(message.to_string());
         } else {
             self.more += 1;
+        }
+    }
+
+    /// Adds a warning about the line that is being read.
+    pub fn at_line(&mut self, message: impl fmt::Display) {
+        match self.line {
+            0 => self.add(message),
+            line => self.add(format_args!("line {line}: {message}")),
+        }
+    }
+
+    /// Warns of a line that has the look of a timer, but not the form.
+    pub fn unread(&mut self, line: &str, expected: impl fmt::Display) {
+        let line = quote(line.trim());
+        self.at_line(format_args!(
+            "{line} is not read: it does not have the form of {expected}"
+        ));
+    }
+
+    /// Notes that a format read the line, if it did, and passes that on.
+    pub fn read_as(&mut self, format: &str, is_read: bool) -> bool {
+        if let Some(trace) = self.trace.as_mut().filter(|_| is_read) {
+            trace.read_as(format, self.line);
+        }
+        is_read
+    }
+
+    /// Notes a line that no format read.
+    pub fn passed_over(&mut self, line: &str) {
+        if let Some(trace) = &mut self.trace {
+            trace.passed_over(self.line, line);
         }
     }
 

@@ -14,7 +14,9 @@ pub const COLUMNS: usize = 100_000;
 pub const DELIMITERS: usize = 4_000_000;
 /// The largest JSON document, or single run within an array, in bytes.
 pub const DOCUMENT: usize = 128 * MIB;
-/// The most values in one, counted by their commas. A parsed value takes far more room than its text.
+/// The largest XML document, in bytes.
+pub const XML: u64 = 1024 * MIB as u64;
+/// The most values in a JSON document, counted by their commas. A parsed value takes far more room than its text.
 pub const VALUES: usize = 10_000_000;
 /// The deepest nesting of JSON values, of timers and of folders.
 pub const DEPTH: usize = 100;

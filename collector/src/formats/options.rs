@@ -1,11 +1,14 @@
 //! What the user can say about files that do not say it themselves.
 
+use std::path::Path;
+
 use clap::builder::NonEmptyStringValueParser;
 use crevasse_model::Time;
 use encoding_rs::Encoding;
 
 use super::log::regex::MetricRegex;
 use super::name_pattern::NamePattern;
+use super::recipe::Recipe;
 use super::time;
 
 /// The options of every command that reads files.
@@ -54,6 +57,32 @@ pub struct ReadOptions {
     /// Let a compressed file expand to this many MiB [default: 256, or 200 times its size]
     #[arg(long, value_name = "MIB")]
     pub max_size: Option<u64>,
+}
+
+/// [`ReadOptions`], and the user's recipes.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[non_exhaustive]
+pub struct ReadArgs {
+    /// All the other options.
+    #[command(flatten)]
+    pub options: ReadOptions,
+
+    /// Read logs with this recipe too; may be repeated (see `crevasse formats`)
+    #[arg(long = "recipe", value_name = "FILE", value_parser = recipe, help_heading = "Reading files")]
+    pub recipes: Vec<Recipe>,
+}
+
+impl From<ReadOptions> for ReadArgs {
+    fn from(options: ReadOptions) -> Self {
+        Self {
+            options,
+            recipes: Vec::new(),
+        }
+    }
+}
+
+fn recipe(path: &str) -> Result<Recipe, String> {
+    Recipe::load(Path::new(path)).map_err(|error| error.problem.to_string())
 }
 
 /// The order of day and month in a date whose year comes last.

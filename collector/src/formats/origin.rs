@@ -56,7 +56,7 @@ impl<'a> Origin<'a> {
             })?);
         }
         let mut names = origin.path.iter().rev().take(2);
-        let found = names.find_map(|name| time::find(&name.to_string_lossy()));
+        let found = names.find_map(|name| time::find_in_name(&name.to_string_lossy()));
         origin.named_time = origin.named_time.or(found.map(|(time, _)| time));
         Ok(origin)
     }
@@ -104,7 +104,7 @@ impl<'a> Origin<'a> {
         }
         // Nightly files differ in their date alone, and must continue one series.
         let mut stem = self.stem();
-        if let Some((_, date)) = time::find(&stem) {
+        if let Some((_, date)) = time::find_in_name(&stem) {
             let start = stem[..date.start].trim_end_matches(SEPARATORS).len();
             stem.replace_range(start..date.end, "");
         }
@@ -124,7 +124,9 @@ impl<'a> Origin<'a> {
         let mut stem = name.as_str();
         for known in [
             &["gz", "bz2", "zst"][..],
-            &["csv", "tsv", "parquet", "json", "log", "out", "txt", "dat"],
+            &[
+                "csv", "tsv", "parquet", "json", "log", "out", "txt", "dat", "xml", "yaml",
+            ],
         ] {
             if let Some((before, extension)) = stem.rsplit_once('.')
                 && known

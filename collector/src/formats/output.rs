@@ -5,15 +5,17 @@ use std::fmt;
 use std::io::Read;
 
 use chrono::Utc;
-use crevasse_model::{Measurement, Parameter, Revision, TestResult, Time};
+use crevasse_model::{Failure, FailureKind, Measurement, Parameter, Revision, TestResult, Time};
 use serde::de::value::MapAccessDeserializer;
 use serde::de::{self, IntoDeserializer, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::error::{Problem, Warnings};
+use super::explain::Trace;
 use super::log::regex::{MetricRegex, RegexTable};
+use super::recipe::{Library, Recipe};
 use super::source::Source;
-use super::{json, limits, log};
+use super::{json, limits, log, xml};
 
 /// How to read a test's output. In a suite file: `"auto"`, `"none"`, a format's name, or
 /// `{ regex = '...' }`.
@@ -90,68 +92,103 @@ pub(super) struct Report {
     pub tests: Vec<TestResult>,
     /// The result of a format that holds one test and does not name it.
     pub unnamed: Option<TestResult>,
+    /// Sizes or settings of that test, named like `[size=8]`.
+    pub variants: Vec<TestResult>,
 }
 
-/// Reads the output of one execution of a test.
+/// Reads the output of one execution of a test. If that says that the test failed, so does a warning.
 pub fn read_output(reader: impl Read, format: &OutputFormat) -> Result<Output, Problem> {
+    let (mut output, failure) = read_test_output(reader, format, None)?;
+    output
+        .warnings
+        .extend(failure.map(|failure| failure.message));
+    Ok(output)
+}
+
+/// Reads the output of one execution of a test, and the failure that it reports. A `recipe` must
+/// match some of it.
+pub(crate) fn read_test_output(
+    reader: impl Read,
+    format: &OutputFormat,
+    recipe: Option<&Recipe>,
+) -> Result<(Output, Option<Failure>), Problem> {
     let (only, regexes) = match format {
-        OutputFormat::None => return Ok(Output::default()),
+        OutputFormat::None if recipe.is_none() => return Ok(Default::default()),
+        OutputFormat::None => (Some(FormatName::Metrics), &[][..]),
         OutputFormat::Auto => (None, &[][..]),
         OutputFormat::Named(name) => (Some(*name), &[][..]),
         OutputFormat::Regex(regexes) => (Some(FormatName::Metrics), &regexes[..]),
     };
+    let settings = log::Settings {
+        only,
+        regexes,
+        recipes: &Library::new(recipe.into_iter().cloned().collect()),
+        named_time: None,
+        modified: Utc::now().fixed_offset(),
+    };
     let mut source = Source::new(reader)?.decompress(limits::EXPANDED)?;
     let mut output = Output::default();
+    let mut failure = None;
     let mut warnings = Warnings::default();
-    match json::find(source.head()).filter(|(_, found)| only.is_none_or(|only| only == *found)) {
-        Some((start, found)) => {
-            source.skip(start);
-            output.add(json::report(
-                found,
-                &json::first_document(source)?,
-                &mut warnings,
-            )?);
-        }
-        None => {
-            let modified = Utc::now().fixed_offset();
-            let settings = log::Settings {
-                only,
-                regexes,
-                named_time: None,
-                modified,
-            };
-            let mut add = |report| {
-                output.add(report);
-                Ok(())
-            };
-            match log::read(source, &settings, &mut warnings, &mut add) {
-                Ok(()) | Err(Problem::Unrecognized) => {}
-                Err(problem) => return Err(problem),
-            }
+    warnings.trace = recipe.map(|_| Trace::default());
+    let mut add = |report| {
+        failure = output.add(report);
+        Ok(())
+    };
+    let is_wanted = |kind: json::Kind| {
+        recipe.is_none() && only.is_none_or(|only| only.to_string() == kind.name())
+    };
+    let may_be_xml = only.is_none_or(|only| only == FormatName::Ctest);
+    if let Some((start, kind)) = json::find(source.head()).filter(|(_, kind)| is_wanted(*kind)) {
+        source.skip(start);
+        add(json::printed(kind, source, &mut warnings)?)?;
+    } else if may_be_xml && xml::recognize(source.head()).is_some() {
+        add(xml::read(source, &settings, &mut warnings)?)?;
+    } else {
+        match log::read(source, &settings, &mut warnings, &mut add) {
+            Ok(()) | Err(Problem::Unrecognized) => {}
+            Err(problem) => return Err(problem),
         }
     }
+    let trace = warnings.trace.take().unwrap_or_default();
     output.warnings = warnings.into_messages();
-    match format {
-        _ if !output.measurements.is_empty() || !output.tests.is_empty() => Ok(output),
-        OutputFormat::Named(name) => Err(Problem::Unusable(format!(
-            "the output holds nothing in the format {name}"
-        ))),
-        OutputFormat::Regex(_) => Err(Problem::Unusable(
-            "the regular expression found no number in the output".into(),
-        )),
-        _ => Ok(output),
-    }
+    let has_results = !output.measurements.is_empty() || !output.tests.is_empty();
+    let cause = match (recipe, format) {
+        (Some(_), _) if failure.is_some() => return Ok((output, failure)),
+        (Some(recipe), _) if !has_results || !trace.has(recipe.name()) => {
+            format!("the recipe {} found no number in the output", recipe.name())
+        }
+        _ if has_results => return Ok((output, failure)),
+        (_, OutputFormat::Named(name)) => format!("the output holds nothing in the format {name}"),
+        (_, OutputFormat::Regex(_)) => {
+            "the regular expression found no number in the output".into()
+        }
+        // A banner alone proves nothing here: the code may write its log to another file.
+        _ => {
+            return Ok((
+                output,
+                failure.filter(|failure| failure.kind != FailureKind::Output),
+            ));
+        }
+    };
+    Err(Problem::Unusable(cause))
 }
 
 impl Output {
-    fn add(&mut self, report: Report) {
+    fn add(&mut self, report: Report) -> Option<Failure> {
         self.revisions.extend(report.revisions);
         self.environment.extend(report.environment);
         self.tests.extend(report.tests);
-        if let Some(result) = report.unnamed {
-            self.measurements = result.measurements;
-            self.parameters = result.parameters;
-        }
+        // A suite names these `TEST/size=8`.
+        self.tests
+            .extend(report.variants.into_iter().map(|result| TestResult {
+                test: result.test.trim_matches(['[', ']']).to_owned(),
+                ..result
+            }));
+        let result = report.unnamed?;
+        self.measurements = result.measurements;
+        self.parameters = result.parameters;
+        result.failure
     }
 }
 

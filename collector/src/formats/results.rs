@@ -2,13 +2,16 @@
 
 use std::collections::HashMap;
 
-use crevasse_model::{Measurement, Revision, TestResult, limits, unit};
+use crevasse_model::{Measurement, Parameter, Revision, TestResult, limits, unit};
 use sha2::{Digest, Sha256};
 
 use super::error::{Problem, quote};
 
 /// The name of a revision whose source is not named.
 pub const CODE: &str = "code";
+
+/// The parameter that lists the nodes of a test.
+pub const HOSTS: &str = "hosts";
 
 /// Albany's banner names these sources but not their homes, which compare links need.
 const REPOSITORIES: [(&str, &str); 2] = [
@@ -47,6 +50,45 @@ pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
         .iter()
         .map(|byte| format!("{byte:02x}"))
         .collect()
+}
+
+/// Names a result such as `[size=8]` after the test that printed it.
+pub fn name_variant(case: &str, mut result: TestResult) -> TestResult {
+    result.test.insert_str(0, case);
+    result
+        .parameters
+        .insert("case".into(), Parameter::Text(case.to_owned()));
+    result
+}
+
+/// The name of a timer whose own name is taken.
+pub fn nested_name(parent: &str, name: &str) -> String {
+    [parent, " / ", name].concat()
+}
+
+/// Keeps a deeply qualified name within the model's limit: its end, after a digest of the whole.
+pub fn shortened(name: String) -> String {
+    if name.len() <= limits::NAME_BYTES {
+        return name;
+    }
+    let end = name.ceil_char_boundary(name.len() - limits::NAME_BYTES / 2);
+    format!("{}...{}", digest([name.as_str()]), &name[end..])
+}
+
+/// Adds the samples of a repetition to a measurement, in that one's unit.
+pub fn add_samples(old: &mut Measurement, new: &Measurement) -> Result<(), Problem> {
+    let factor = unit::factor(&new.unit, &old.unit)
+        .map_err(|error| Problem::Unusable(format!("{}: {error}", quote(&new.metric))))?;
+    if old.samples.len() + new.samples.len() > limits::SAMPLES {
+        let what = format!("the number of samples of {}", quote(&new.metric));
+        return Err(Problem::too_many(what, limits::SAMPLES));
+    }
+    let scaled = |value: Option<f64>| value.map(|value| value * factor);
+    old.samples
+        .extend(new.samples.iter().map(|sample| sample * factor));
+    old.min = old.min.into_iter().chain(scaled(new.min)).reduce(f64::min);
+    old.max = old.max.into_iter().chain(scaled(new.max)).reduce(f64::max);
+    Ok(())
 }
 
 /// The measurements of one test, in the order in which they were first met.
@@ -98,26 +140,7 @@ impl Measurements {
             self.list.push(new);
             return Ok(());
         };
-        let old = &mut self.list[position];
-        let factor = unit::factor(&new.unit, &old.unit)
-            .map_err(|error| Problem::Unusable(format!("{}: {error}", quote(&new.metric))))?;
-        if old.samples.len() + new.samples.len() > limits::SAMPLES {
-            let what = format!("the number of samples of {}", quote(&new.metric));
-            return Err(Problem::too_many(what, limits::SAMPLES));
-        }
-        old.samples
-            .extend(new.samples.iter().map(|sample| sample * factor));
-        old.min = old
-            .min
-            .into_iter()
-            .chain(new.min.map(|x| x * factor))
-            .reduce(f64::min);
-        old.max = old
-            .max
-            .into_iter()
-            .chain(new.max.map(|x| x * factor))
-            .reduce(f64::max);
-        Ok(())
+        add_samples(&mut self.list[position], &new)
     }
 
     pub fn into_vec(self) -> Vec<Measurement> {

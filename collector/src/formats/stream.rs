@@ -1,7 +1,7 @@
 //! Reads many files at once and hands over their runs one at a time, in the order of the files.
 
-use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::collections::{HashMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
@@ -13,8 +13,8 @@ use std::{io, thread, vec};
 use crevasse_model::Run;
 
 use super::error::{Problem, ReadError, Warning};
-use super::file::{ParquetReader, Reading};
-use super::options::ReadOptions;
+use super::file::{Input, ParquetReader, Reading};
+use super::options::{ReadArgs, ReadOptions};
 use super::walk::Listing;
 
 /// A login node has hundreds of cores, and other users.
@@ -22,6 +22,8 @@ const MAX_THREADS: usize = 8;
 /// With the next, this bounds how many runs wait in memory.
 const FILES_AHEAD: usize = 16;
 const RUNS_AHEAD: usize = 2;
+/// Fewer machines with one run each may well be a comparison.
+const MANY_MACHINES: usize = 6;
 
 /// Everything that some files held.
 #[derive(Debug, Default)]
@@ -94,6 +96,8 @@ pub struct Stream {
     current: Option<OpenFile>,
     /// For each project and id, a fingerprint of the results and the file that they came from.
     seen: HashMap<(Option<String>, String), (u64, PathBuf)>,
+    /// The machines of the runs, until one comes twice.
+    machines: Option<HashSet<String>>,
     progress: Progress,
 }
 
@@ -102,15 +106,16 @@ type OpenFile = (PathBuf, Receiver<Event>);
 impl Stream {
     /// Starts reading.
     pub fn open(paths: &[PathBuf], options: &ReadOptions) -> Self {
-        Self::start(paths, options, None)
+        Self::with_args(paths, &options.clone().into(), None)
     }
 
     /// Starts reading, and hands Parquet files to `parquet`.
     pub fn with_parquet(paths: &[PathBuf], options: &ReadOptions, parquet: ParquetReader) -> Self {
-        Self::start(paths, options, Some(parquet))
+        Self::with_args(paths, &options.clone().into(), Some(parquet))
     }
 
-    fn start(paths: &[PathBuf], options: &ReadOptions, parquet: Option<ParquetReader>) -> Self {
+    /// Starts reading with the user's recipes too.
+    pub fn with_args(paths: &[PathBuf], args: &ReadArgs, parquet: Option<ParquetReader>) -> Self {
         let listing = Listing::of(paths);
         let progress = Progress {
             done: Arc::default(),
@@ -122,8 +127,7 @@ impl Stream {
         let work = Arc::new(Work {
             queue: Mutex::new(listing.files.into_iter()),
             opened,
-            options: options.clone(),
-            parquet,
+            input: Input::new(args, parquet),
             done: Arc::clone(&progress.done),
         });
         for _ in 0..threads {
@@ -140,6 +144,7 @@ impl Stream {
             files,
             current: None,
             seen: HashMap::new(),
+            machines: Some(HashSet::new()),
             progress,
         }
     }
@@ -147,6 +152,18 @@ impl Stream {
     /// The file that the latest run came from.
     pub fn path(&self) -> Option<&Path> {
         self.current.as_ref().map(|(path, _)| path.as_path())
+    }
+
+    /// Pods and cloud instances have a new name every night, which leaves no history to analyse.
+    fn machine_hint(&mut self) -> Option<Warning> {
+        let count = self.machines.take()?.len();
+        let path = self.path()?.parent()?.to_owned();
+        (count >= MANY_MACHINES).then(|| Warning {
+            path,
+            message: format!(
+                "each of the {count} runs names another machine; if they are one, give --machine"
+            ),
+        })
     }
 
     /// A view of how far reading has come.
@@ -171,13 +188,18 @@ impl Iterator for Stream {
                 Some((path, Event::Run(run))) => (path.clone(), run),
                 Some((_, other)) => return Some(other),
                 None => {
-                    self.current = Some(self.files.recv().ok()?);
+                    let Ok(next) = self.files.recv() else {
+                        return self.machine_hint().map(Event::Warning);
+                    };
+                    self.current = Some(next);
                     continue;
                 }
             };
             match self.seen.entry((run.project.clone(), run.id.clone())) {
                 Entry::Vacant(entry) => {
                     entry.insert((fingerprint(&run), path));
+                    self.machines
+                        .take_if(|known| !known.insert(run.machine.clone()));
                     return Some(Event::Run(run));
                 }
                 Entry::Occupied(entry) if entry.get().0 == fingerprint(&run) => {}
@@ -212,8 +234,7 @@ fn fingerprint(run: &Run) -> u64 {
 struct Work {
     queue: Mutex<vec::IntoIter<PathBuf>>,
     opened: SyncSender<OpenFile>,
-    options: ReadOptions,
-    parquet: Option<ParquetReader>,
+    input: Input,
     done: Arc<AtomicU64>,
 }
 
@@ -233,7 +254,7 @@ impl Work {
                 .send(event)
                 .map_err(|_| Problem::Io(io::ErrorKind::BrokenPipe.into()))
         };
-        let read = || Reading::file(path, &self.options, self.parquet, &self.done, &mut send);
+        let read = || Reading::file(path, &self.input, &self.done, &mut None, &mut send);
         // A thread that died in silence would pass for a file without runs.
         let outcome = catch_unwind(AssertUnwindSafe(read)).unwrap_or(Err(Problem::Crashed));
         if let Err(problem) = outcome {

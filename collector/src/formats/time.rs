@@ -2,7 +2,10 @@
 
 use std::ops::Range;
 
-use chrono::{DateTime, FixedOffset, Month, NaiveDate, NaiveTime, Offset, Timelike, Utc, Weekday};
+use chrono::{
+    DateTime, FixedOffset, Month, NaiveDate, NaiveDateTime, NaiveTime, Offset, Timelike, Utc,
+    Weekday,
+};
 use crevasse_model::Time;
 
 use super::options::DateOrder;
@@ -130,7 +133,37 @@ pub fn parse(text: &str) -> Option<Stamp> {
     }
 }
 
-/// Finds a date such as `20240331` or `2024-03-31T0215` in a file's name, and where it stands.
+/// Finds the date in a file's name, and the part of the name that changes with it.
+pub fn find_in_name(name: &str) -> Option<(Time, Range<usize>)> {
+    find_run_id(name).or_else(|| find(name))
+}
+
+/// CESM and E3SM end their files' names with `.YYMMDD-HHMMSS`, after the job's id if there is one.
+fn find_run_id(name: &str) -> Option<(Time, Range<usize>)> {
+    name.rmatch_indices('.').find_map(|(dot, _)| {
+        let stamp = name[dot + 1..]
+            .split('.')
+            .next()
+            .filter(|stamp| stamp.len() == 13)?;
+        let time = NaiveDateTime::parse_from_str(stamp, "%y%m%d-%H%M%S").ok()?;
+        // PBS adds its server's name to the id.
+        let is_job = |&at: &usize| {
+            let part = name[at + 1..].split('.').next().unwrap_or_default();
+            part.len() >= 5 && part.bytes().all(|byte| byte.is_ascii_digit())
+        };
+        let job = name[..dot]
+            .rmatch_indices('.')
+            .map(|(at, _)| at)
+            .take(5)
+            .find(is_job);
+        Some((
+            time.and_utc().fixed_offset(),
+            job.unwrap_or(dot) + 1..dot + 1 + stamp.len(),
+        ))
+    })
+}
+
+/// Finds a date such as `20240331` or `2024-03-31T0215`, and where it stands.
 pub fn find(name: &str) -> Option<(Time, Range<usize>)> {
     let bytes = name.as_bytes();
     let mut starts = (0..bytes.len()).filter(|&i| i == 0 || !bytes[i - 1].is_ascii_digit());

@@ -2,10 +2,11 @@
 
 use std::collections::HashSet;
 use std::fs;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::error::{Problem, ReadError};
-use super::json::criterion;
+use super::json::{asv, criterion};
 use super::limits;
 
 /// What lies beside results without being one. Such a file is still read if it is named itself.
@@ -87,6 +88,23 @@ fn is_something_else(path: &Path) -> bool {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     name.starts_with('.')
         || name.ends_with('~')
-        || (among(path.extension(), OTHER_EXTENSIONS) && !path.is_dir())
+        || (among(path.extension(), OTHER_EXTENSIONS) && !path.is_dir() && !is_yaml_report(path))
+        || asv::is_description(path)
         || among(path.file_stem(), OTHER_STEMS)
+}
+
+/// Most YAML is configuration, but TimeMonitor and HPCG write their reports in it.
+fn is_yaml_report(path: &Path) -> bool {
+    let is_yaml = path
+        .extension()
+        .is_some_and(|extension| extension == "yaml" || extension == "yml");
+    let start = || {
+        let mut start = String::new();
+        fs::File::open(path)?.take(32).read_to_string(&mut start)?;
+        std::io::Result::Ok(start)
+    };
+    let is_report = |start: String| {
+        start.contains("Teuchos::TimeMonitor") || start.starts_with("HPCG-Benchmark")
+    };
+    is_yaml && path.is_file() && start().is_ok_and(is_report)
 }

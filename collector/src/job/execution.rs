@@ -40,7 +40,7 @@ impl Execution<'_> {
             Err(failure) => return (Output::default(), Err(failure)),
         };
         let (mut output, readable) = match self.read(before) {
-            Ok(output) => (output, Ok(())),
+            Ok((output, reported)) => (output, reported.map_or(Ok(()), Err)),
             Err(cause) => (Output::default(), Err(failure(FailureKind::Output, cause))),
         };
         for measurement in usage(&finished) {
@@ -65,14 +65,16 @@ impl Execution<'_> {
         (output, outcome.map_err(with_log))
     }
 
-    fn read(&self, before: Option<SystemTime>) -> Result<Output, String> {
+    /// The output, and the failure that it reports.
+    fn read(&self, before: Option<SystemTime>) -> Result<(Output, Option<Failure>), String> {
         let path = self.test.output_file.as_ref().unwrap_or(&self.stdout);
         // Last night's file would repeat last night's numbers.
         if self.test.output_file.is_some() && modified(path).is_none_or(|now| Some(now) == before) {
             return Err(format!("the command did not write {}", path.display()));
         }
         let file = File::open(path).map_err(|cause| format!("{}: {cause}", path.display()))?;
-        formats::read_output(file, &self.test.output).map_err(|problem| problem.to_string())
+        formats::read_test_output(file, &self.test.output, self.test.recipe.as_ref())
+            .map_err(|problem| problem.to_string())
     }
 
     fn verify(&self, check: &Check) -> Result<(), Failure> {

@@ -11,6 +11,7 @@ use super::template::{Scope, mentions};
 use super::{Check, Group, Parameters, Step, Suite, Test, unique};
 use crate::disk;
 use crate::error::{Error, Result};
+use crate::formats::Recipe;
 use crate::process::Shell;
 use crate::scheduler::Resources;
 
@@ -249,6 +250,9 @@ impl<'a> Expander<'a> {
             output: key!(output).cloned().unwrap_or_default(),
             output_file: text(key!(output_file))?
                 .map(|path| disk::resolve(&shell.directory, Path::new(&path))),
+            recipe: text(key!(recipe))?
+                .map(|name| self.recipe(&name))
+                .transpose()?,
             checks: checks
                 .map(|entry| check(&scope, entry))
                 .collect::<Result<_, _>>()?,
@@ -256,6 +260,13 @@ impl<'a> Expander<'a> {
             resources: resources(&scope, requests, gpu)?,
             shell,
         })
+    }
+
+    /// A built-in recipe, or a file from the suite's folder.
+    fn recipe(&self, name: &str) -> Result<Recipe, String> {
+        let path = disk::resolve(&self.suite.folder, Path::new(name));
+        let load = || Recipe::load(&path).map_err(|error| format!("`recipe`: {error}"));
+        Recipe::named(name).map_or_else(load, Ok)
     }
 
     fn scope_with(&self, parameters: &Parameters) -> Scope {

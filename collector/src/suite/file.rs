@@ -126,6 +126,7 @@ pub(crate) struct TestEntry {
     pub timeout: Option<Duration>,
     pub output: Option<OutputFormat>,
     pub output_file: Option<String>,
+    pub recipe: Option<String>,
     pub check: Option<Several<CheckEntry>>,
     pub needs: Option<Vec<String>>,
     pub resources: ResourcesEntry,

@@ -17,7 +17,7 @@ pub(crate) use template::Scope;
 
 use crate::disk;
 use crate::error::{At, Error, Result};
-use crate::formats::OutputFormat;
+use crate::formats::{OutputFormat, Recipe};
 use crate::process::{self, Shell};
 use crate::scheduler::Resources;
 
@@ -57,6 +57,8 @@ pub(crate) struct Test {
     pub timeout: Duration,
     pub output: OutputFormat,
     pub output_file: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub recipe: Option<Recipe>,
     pub checks: Vec<Check>,
     pub needs: Vec<String>,
     pub resources: Resources,

@@ -1,8 +1,9 @@
 //! `crevasse convert`
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::{Run, display};
 
 use super::{Exit, Outcome};
@@ -20,11 +21,17 @@ pub(super) struct Args {
     /// Write to this file instead of standard output
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Instead of converting, say which formats read each file, and what they passed over
+    #[arg(long, conflicts_with = "output")]
+    explain: bool,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
+    if args.explain {
+        return explain(args);
+    }
     if let Some(path) = &args.output {
         crate::db::refuse_to_overwrite(path)?;
     }
@@ -58,6 +65,17 @@ pub(super) fn run(args: &Args) -> Outcome {
     }
     writer.finish()?;
     Ok(runs.finish())
+}
+
+fn explain(args: &Args) -> Outcome {
+    let mut exit = Exit::Done;
+    for explanation in files::explain(&args.paths, &args.read) {
+        writeln!(io::stdout(), "{explanation}")?;
+        if explanation.is_refused() {
+            exit = Exit::Trouble;
+        }
+    }
+    Ok(exit)
 }
 
 fn has_samples(run: &Run) -> bool {

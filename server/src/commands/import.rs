@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::path::PathBuf;
 
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::Run;
 use crevasse_model::display::{count, plural};
 use tempfile::TempDir;
@@ -41,7 +41,7 @@ pub(super) struct Args {
     #[command(flatten)]
     store: StoreOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 /// What an import did.
@@ -122,16 +122,22 @@ impl Scratch {
     pub async fn load(
         config: Configuration,
         paths: &[PathBuf],
-        read: &ReadOptions,
+        read: &(impl Clone + Into<ReadArgs>),
         project: Option<&str>,
     ) -> Result<(Self, Exit), Failure> {
         let folder = TempDir::new()?;
         let store =
             Store::connect(&Location::Sqlite(folder.path().join("scratch.db")), config).await?;
         store.adopt_settings().await?;
-        let exit = load(&store, paths, read, project, Arrival::History)
-            .await?
-            .exit;
+        let exit = load(
+            &store,
+            paths,
+            &read.clone().into(),
+            project,
+            Arrival::History,
+        )
+        .await?
+        .exit;
         Ok((
             Self {
                 store,
@@ -146,7 +152,7 @@ impl Scratch {
 pub(crate) async fn load(
     store: &Store,
     paths: &[PathBuf],
-    read: &ReadOptions,
+    read: &ReadArgs,
     project: Option<&str>,
     arrival: Arrival,
 ) -> Result<Imported, Failure> {
@@ -156,7 +162,7 @@ pub(crate) async fn load(
 async fn load_or_replace(
     store: &Store,
     paths: &[PathBuf],
-    read: &ReadOptions,
+    read: &ReadArgs,
     project: Option<&str>,
     arrival: Arrival,
     replace: bool,

@@ -12,6 +12,7 @@ mod demo;
 mod detection;
 mod doctor;
 mod export;
+mod formats;
 mod import;
 mod mail;
 mod options;
@@ -57,6 +58,8 @@ enum Command {
     Study(study::Args),
     /// Turn files of results into CSV, JSON or Parquet
     Convert(convert::Args),
+    /// List the formats that are read, or print the recipe of one
+    Formats(formats::Args),
     /// Serve the dashboard and the API, analyse uploads and send reports
     Serve(serve::Args),
     /// Write the dashboard as static files, from files of results or the database
@@ -102,6 +105,7 @@ impl Command {
             Self::Compare(args) => compare::run(&args),
             Self::Study(args) => study::run(&args),
             Self::Convert(args) => convert::run(&args),
+            Self::Formats(args) => formats::run(&args),
             Self::Serve(args) => block_on(serve::run(args)),
             Self::Report(args) => block_on(report::run(args)),
             Self::Import(args) => block_on(import::run(args)),

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::display::plural;
 use indicatif::{ProgressBar, ProgressFinish};
 
@@ -27,7 +27,7 @@ pub(super) struct Args {
     #[command(flatten)]
     store: StoreOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 pub(super) async fn run(args: Args) -> Outcome {

@@ -6,5 +6,5 @@ mod read;
 mod write;
 
 pub(crate) use progress::spinner;
-pub(crate) use read::{Runs, load, stream};
+pub(crate) use read::{Runs, explain, load, stream};
 pub(crate) use write::{FileFormat, RunWriter};

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use crevasse_collector::formats::{Event, ReadOptions, Stream, Warning};
+use crevasse_collector::formats::{Event, Explanation, ReadArgs, Stream, Warning};
 use crevasse_model::{Run, display};
 
 use super::parquet;
@@ -25,8 +25,8 @@ pub(crate) struct Runs {
 }
 
 /// Starts reading files in flat memory.
-pub(crate) fn stream(paths: &[PathBuf], options: &ReadOptions) -> Runs {
-    let events = Stream::with_parquet(paths, options, parquet::read);
+pub(crate) fn stream(paths: &[PathBuf], args: &(impl Clone + Into<ReadArgs>)) -> Runs {
+    let events = Stream::with_args(paths, &args.clone().into(), Some(parquet::read));
     let meter = Meter::reading(events.progress());
     Runs {
         events,
@@ -38,11 +38,16 @@ pub(crate) fn stream(paths: &[PathBuf], options: &ReadOptions) -> Runs {
 }
 
 /// Reads all the runs, oldest first. The exit code is [`Exit::Trouble`] if a file was bad.
-pub(crate) fn load(paths: &[PathBuf], options: &ReadOptions) -> (Vec<Run>, Exit) {
-    let mut stream = stream(paths, options);
+pub(crate) fn load(paths: &[PathBuf], args: &(impl Clone + Into<ReadArgs>)) -> (Vec<Run>, Exit) {
+    let mut stream = stream(paths, args);
     let mut runs: Vec<Run> = stream.by_ref().collect();
     runs.sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));
     (runs, stream.finish())
+}
+
+/// Says of each file how it is read.
+pub(crate) fn explain(paths: &[PathBuf], args: &ReadArgs) -> impl Iterator<Item = Explanation> {
+    crevasse_collector::formats::explain(paths, args, Some(parquet::read))
 }
 
 impl Runs {

@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use crevasse_model::{Direction, Failure, FailureKind, Measurement, Parameter, TestResult};
+use crevasse_model::{Failure, FailureKind, Measurement, Parameter, TestResult};
 use serde::Deserialize;
 use serde_json::Value;
 
 use super::syntax::Document;
 use crate::formats::error::{Problem, Warnings};
 use crate::formats::output::Report;
-use crate::formats::results::Results;
-use crate::formats::time;
+use crate::formats::results::{CODE, Results, revision};
+use crate::formats::{counter, time};
 
 /// The numbers of a row that are not the user's counters.
 const BOOKKEEPING: &[&str] = &[
@@ -21,6 +21,17 @@ const BOOKKEEPING: &[&str] = &[
     "iterations",
     "real_time",
     "cpu_time",
+];
+
+/// What projects call the commit that they add to the context, with or without `git_`.
+const COMMIT: &[&str] = &[
+    "commit",
+    "commit_hash",
+    "commit_id",
+    "commit_sha",
+    "hash",
+    "sha",
+    "revision",
 ];
 
 #[derive(Deserialize)]
@@ -69,15 +80,9 @@ impl Row {
                 "real_time" | "cpu_time" => self.time_unit.as_deref().unwrap_or("ns"),
                 "bytes_per_second" => "B/s",
                 "items_per_second" => "items/s",
-                _ => "",
+                _ => return Some(counter::measurement(name, value)),
             };
-            let is_rate =
-                unit.is_empty() && (name.ends_with("_per_second") || name.ends_with("/s"));
-            let direction = is_rate.then_some(Direction::Higher);
-            Some(Measurement {
-                direction,
-                ..Measurement::new(name, unit, value)
-            })
+            Some(Measurement::new(name, unit, value))
         };
         times
             .into_iter()
@@ -136,10 +141,23 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
             .or(file.context.get(key).map(Value::to_string))?;
         Some((key.to_owned(), value))
     };
+    let key = |names: &[&str]| {
+        let is_named = |key: &&String| {
+            let key = key.to_lowercase().replace(['-', ' '], "_");
+            names.contains(&key.trim_start_matches("git_"))
+        };
+        file.context
+            .keys()
+            .filter(is_named)
+            .find_map(|key| text(key).filter(|text| !text.is_empty()))
+    };
+    let commit = key(COMMIT).map(|commit| (CODE.to_owned(), revision(CODE, commit)));
+    let branch = key(&["branch"]).map(|branch| ("git branch".to_owned(), branch.to_owned()));
     Ok(Report {
+        revisions: commit.into_iter().collect(),
         machine: text("host_name").map(str::to_owned),
         time: text("date").and_then(|date| time::parse_unambiguous(date).ok()),
-        environment: facts.into_iter().filter_map(fact).collect(),
+        environment: facts.into_iter().filter_map(fact).chain(branch).collect(),
         tests,
         ..Report::default()
     })

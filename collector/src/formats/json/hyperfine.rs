@@ -38,7 +38,13 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
         *uses.entry(&command.command).or_default() += 1;
     }
     let mut results = Results::default();
-    for command in &commands {
+    for (position, command) in commands.iter().enumerate() {
+        // It is the peak over all commands so far, so only the first one's is its own.
+        let memory = if position == 0 {
+            command.memory_usage_byte.clone()
+        } else {
+            Vec::new()
+        };
         let parameters = command
             .parameters
             .iter()
@@ -60,7 +66,7 @@ pub fn read(document: &Document, warnings: &mut Warnings) -> Result<Report, Prob
                 "s",
                 command.system.map(Some).into_iter().collect(),
             ),
-            ("memory", "B", command.memory_usage_byte.clone()),
+            ("memory", "B", memory),
         ];
         let measurements = metrics
             .into_iter()

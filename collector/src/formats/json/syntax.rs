@@ -47,12 +47,21 @@ impl Document {
         if let Ok(value) = serde_json::from_str(&self.text) {
             return Ok(value);
         }
-        let text = self.mended.get_or_init(|| null_for_non_finite(&self.text));
+        let text = self
+            .mended
+            .get_or_init(|| replace_non_finite(&self.text, "null"));
         let mut parser = serde_json::Deserializer::from_str(text);
         let value = serde_path_to_error::deserialize(&mut parser)
             .map_err(|error| self.problem(error.inner(), &error.path().to_string()))?;
         parser.end().map_err(|error| self.problem(&error, "."))?;
         Ok(value)
+    }
+
+    /// Parses a document in which `NaN` and `null` mean different things.
+    pub fn parse_with_nan_as_text<'a, T: Deserialize<'a>>(&'a self) -> Result<T, Problem> {
+        self.mended
+            .get_or_init(|| replace_non_finite(&self.text, r#""NaN""#));
+        self.parse()
     }
 
     fn problem(&self, error: &serde_json::Error, path: &str) -> Problem {
@@ -89,6 +98,13 @@ pub fn document(reader: impl Read) -> Result<Document, Problem> {
 /// Reads the object with which a stream starts, whatever follows it.
 pub fn first_document(reader: impl Read) -> Result<Document, Problem> {
     Objects::new(reader).next()?.ok_or(Problem::Unrecognized)
+}
+
+/// Reads the array with which a stream starts, whatever follows it.
+pub fn first_array(reader: impl Read) -> Result<Document, Problem> {
+    let mut reader = BufReader::new(reader);
+    reader.skip_until(b'[')?;
+    Objects::new(Read::chain(&b"["[..], reader)).object()
 }
 
 /// The objects of an array, or of a stream with one after another, read one at a time.
@@ -199,7 +215,7 @@ pub fn keys(head: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     })
 }
 
-fn null_for_non_finite(text: &str) -> String {
+fn replace_non_finite(text: &str, replacement: &str) -> String {
     let mut mended = String::new();
     let mut scanner = Scanner::default();
     let mut word = 0;
@@ -208,7 +224,9 @@ fn null_for_non_finite(text: &str) -> String {
         if !scanner.in_string && b",:[]{}".contains(&byte) {
             let token = &text[word..at];
             match token.trim().parse::<f64>() {
-                Ok(number) if !number.is_finite() => mended += &token.replace(token.trim(), "null"),
+                Ok(number) if !number.is_finite() => {
+                    mended += &token.replace(token.trim(), replacement)
+                }
                 _ => mended += token,
             }
             mended.push(char::from(byte));

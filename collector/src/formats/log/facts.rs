@@ -7,14 +7,14 @@
 
 use std::collections::BTreeSet;
 
-use crevasse_model::limits;
+use crevasse_model::{Parameter, limits};
 
 use crate::formats::output::Report;
 use crate::formats::results::{CODE, revision};
 use crate::formats::time;
 
 /// Far more names than a person reads, and within the limit of one fact.
-const MAX_HOSTS: usize = 200;
+const MAX_HOSTS: usize = 1_000;
 
 /// Records a labelled revision or fact; the first of a run's tests to state it wins.
 ///
@@ -22,14 +22,19 @@ const MAX_HOSTS: usize = 200;
 /// `develop` out of its own history.
 pub fn record(report: &mut Report, label: &str, text: &str) {
     if let Some(source) = label.strip_suffix(" git commit id") {
-        let has_room = report.revisions.len() < limits::ENTRIES;
-        if has_room && !text.is_empty() && !report.revisions.contains_key(source) {
-            report
-                .revisions
-                .insert(source.to_owned(), revision(source, text));
-        }
+        add_revision(report, source, text);
     } else if label.ends_with(" compiler") || label.ends_with(" git branch") {
         add(report, label, text);
+    }
+}
+
+/// Records the revision of a source.
+pub fn add_revision(report: &mut Report, source: &str, commit: &str) {
+    let has_room = report.revisions.len() < limits::ENTRIES;
+    if has_room && !commit.is_empty() && !report.revisions.contains_key(source) {
+        report
+            .revisions
+            .insert(source.to_owned(), revision(source, commit));
     }
 }
 
@@ -58,7 +63,7 @@ pub fn line(report: &mut Report, line: &str) {
     }
 }
 
-/// The nodes on which Teuchos says that it started its ranks.
+/// The nodes that a log names.
 #[derive(Default)]
 pub struct Hosts {
     names: BTreeSet<String>,
@@ -67,27 +72,43 @@ pub struct Hosts {
 }
 
 impl Hosts {
-    /// Reads a line; true if it named a node.
+    /// Reads a line; true if it is the one in which Teuchos names a rank's node.
     pub fn line(&mut self, line: &str) -> bool {
         let start = "Teuchos::GlobalMPISession::GlobalMPISession(): started processor with name ";
         let Some(rest) = line.strip_prefix(start) else {
             return false;
         };
-        let end = memchr::memchr2(b' ', b'.', rest.as_bytes()).unwrap_or(0);
-        let host = &rest[..end];
-        // Ranks write over each other's lines; a host name has at most 63 bytes before its dot.
-        if host != self.latest
+        // Ranks write over each other's lines.
+        if let Some(end) = memchr::memchr2(b' ', b'.', rest.as_bytes())
+            && rest[..end] != self.latest
             && rest.ends_with('!')
             && !rest.contains(':')
-            && (1..64).contains(&end)
         {
+            self.add(&rest[..end]);
+        }
+        true
+    }
+
+    /// Adds a node without its domain. A host name has at most 63 bytes before its dot.
+    pub fn add(&mut self, name: &str) {
+        let host = name.split('.').next().unwrap_or_default();
+        if (1..64).contains(&host.len()) && !host.contains([',', ' ']) {
             host.clone_into(&mut self.latest);
             self.names.insert(host.to_owned());
             if self.names.len() > MAX_HOSTS {
                 self.names.pop_last();
             }
         }
-        true
+    }
+
+    pub fn extend(&mut self, other: &Self) {
+        other.names.iter().for_each(|name| self.add(name));
+    }
+
+    /// The value of a test's parameter `hosts`.
+    pub fn parameter(&self) -> Option<Parameter> {
+        let names: Vec<&str> = self.names.iter().map(String::as_str).collect();
+        (!names.is_empty()).then(|| Parameter::Text(names.join(",")))
     }
 
     pub fn record(self, report: &mut Report) {

@@ -22,7 +22,8 @@ pub struct Memory {
 const MAX_SPACES: usize = 16;
 
 impl Memory {
-    pub fn line(&mut self, line: &str) {
+    /// Reads a line; true if it was part of the report.
+    pub fn line(&mut self, line: &str) -> bool {
         if let Some(space) = line
             .strip_prefix("KOKKOS ")
             .and_then(|s| s.strip_suffix(" SPACE:"))
@@ -49,7 +50,10 @@ impl Memory {
             .and_then(mebibytes)
         {
             self.host = Some(self.host.map_or(size, |most| most.max(size)));
+        } else {
+            return false;
         }
+        true
     }
 
     /// The names are those of ALI's nightly files, so that logs continue their series.

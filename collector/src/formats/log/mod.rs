@@ -3,13 +3,15 @@
 //! [`ctest`] cuts a log into the output of its tests; [`test_output`] shows each line of one test
 //! to the module of every format.
 
+mod caliper;
 mod criterion;
 mod ctest;
 pub mod facts;
 mod gptl;
 mod kokkos;
-mod lines;
+pub mod lines;
 mod mpas;
+mod prefix;
 pub mod regex;
 mod stacked_timer;
 mod tagged;
@@ -23,16 +25,37 @@ use crevasse_model::Time;
 
 use super::error::{Problem, Warnings};
 use super::output::{FormatName, Report};
+use super::printed::number;
+use super::recipe::Library;
+pub use ctest::{keep_tail, last_lines, ranks, test_time};
 use regex::MetricRegex;
+pub use tagged::ctest_measurement;
+pub use test_output::{Shared, TestOutput};
 
 /// What to look for, and what is known of the log's date.
 pub struct Settings<'a> {
     /// The one format of timers to read. Tagged lines and facts are read in any case.
     pub only: Option<FormatName>,
     pub regexes: &'a [MetricRegex],
+    pub recipes: &'a Library,
     /// CTest prints no year, so these two supply it.
     pub named_time: Option<Time>,
     pub modified: Time,
+}
+
+impl Settings<'_> {
+    fn wants(&self, format: FormatName) -> bool {
+        self.only
+            .is_none_or(|only| only == format || only == FormatName::Ctest)
+    }
+
+    /// Whether to read a format that has no [`FormatName`]. `gptl` also means `gptl-rank`. Whoever
+    /// gives a regular expression has chosen the metrics.
+    fn wants_built_in(&self, name: &str) -> bool {
+        let covers =
+            |only: FormatName| only == FormatName::Ctest || name.starts_with(&only.to_string());
+        self.regexes.is_empty() && self.only.is_none_or(covers)
+    }
 }
 
 /// Hands `emit` one report, or one for each CTest session in the log.
@@ -44,6 +67,7 @@ pub fn read(
 ) -> Result<(), Problem> {
     let mut session = ctest::Session::new(settings);
     lines::for_each(reader, |number, line| {
+        warnings.line = number;
         if session.is_followed_by(line) {
             let ended = std::mem::replace(&mut session, ctest::Session::new(settings));
             emit(ended.finish(warnings)?)?;
@@ -52,15 +76,8 @@ pub fn read(
             .line(line, warnings)
             .map_err(|problem| Problem::at_line(number, problem))
     })?;
+    warnings.line = 0;
     emit(session.finish(warnings)?)
-}
-
-/// Reads a number as C++ or Fortran prints it. Fortran fills a field that is too narrow with `*`.
-fn number(word: &str) -> Option<f64> {
-    word.parse().ok().or_else(|| match word {
-        _ if word.starts_with('*') && word.bytes().all(|byte| byte == b'*') => Some(f64::NAN),
-        _ => word.replace(['D', 'd'], "e").parse().ok(),
-    })
 }
 
 /// Splits the last `count` words off a row whose name may hold spaces.

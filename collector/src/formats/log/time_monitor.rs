@@ -39,6 +39,12 @@ impl Table {
         line.starts_with("=====")
     }
 
+    /// Whether a line ends like a row, in `SECONDS (CALLS)`.
+    pub fn looks_like_row(line: &str) -> bool {
+        split_last_words(line, 2)
+            .is_some_and(|(_, words)| number(words[0]).is_some() && words[1].starts_with('('))
+    }
+
     pub fn row(&self, line: &str) -> Option<Measurement> {
         let (name, words) = split_last_words(line, 2 * self.columns)?;
         let seconds = |column: usize| number(words[2 * column]);

@@ -3,14 +3,13 @@
 use std::collections::HashSet;
 
 use crevasse_model::Measurement;
-use crevasse_model::limits::NAME_BYTES;
 
 use crate::formats::error::{Problem, Warnings};
 use crate::formats::limits;
-use crate::formats::results::{Measurements, digest};
+use crate::formats::results::{Measurements, nested_name, shortened};
 
 /// The time of a parent that none of its children accounts for.
-const REMAINDER: &str = "Remainder";
+pub const REMAINDER: &str = "Remainder";
 
 /// The timers of one test. The first with a name keeps it; later ones, and every remainder, are
 /// named `PARENT / NAME`. A root that comes again starts a repetition, whose values are samples.
@@ -52,7 +51,7 @@ impl Tree {
         if let Some(parent) = &timer.parent
             && (timer.metric == REMAINDER || self.is_taken(&timer.metric))
         {
-            timer.metric = [parent, " / ", &timer.metric].concat();
+            timer.metric = nested_name(parent, &timer.metric);
         }
         timer.metric = shortened(timer.metric);
         if let Some(given) = &mut self.given {
@@ -77,13 +76,4 @@ impl Tree {
             |given| given.contains(metric),
         )
     }
-}
-
-/// Keeps a deeply qualified name within the model's limit: its end, after a digest of the whole.
-fn shortened(name: String) -> String {
-    if name.len() <= NAME_BYTES {
-        return name;
-    }
-    let end = name.ceil_char_boundary(name.len() - NAME_BYTES / 2);
-    format!("{}...{}", digest([name.as_str()]), &name[end..])
 }

@@ -169,7 +169,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
             self.by_key.remove(&(run.key.clone(), Vec::new()));
             self.latest.0.clear();
             self.held = self.held.saturating_sub(run.rows);
-            return run.finish(time, 0, &mut self.spill, self.reading);
+            return run.finish(time, 0, &[], &mut self.spill, self.reading);
         }
         self.held += if columns.long.is_some() {
             1
@@ -297,6 +297,8 @@ impl<'r, 'a> Assembler<'r, 'a> {
             .map_err(|(run, cause)| {
                 problem(run.first.0, format!("{} {cause}", quote(&run.first.1)))
             })?;
+        let metrics = columns.others.iter().filter(|other| is_metric(&other.role));
+        let metrics: Vec<&str> = metrics.map(|other| other.name.as_str()).collect();
         let mut counts: HashMap<Key, usize> = HashMap::new();
         for run in self.runs.into_values() {
             if run.rows < run.details.rows {
@@ -311,7 +313,7 @@ impl<'r, 'a> Assembler<'r, 'a> {
                 .and_modify(|n| *n += 1)
                 .or_default();
             if let Some(time) = run.key.stamp.resolve(order) {
-                run.finish(time, earlier, &mut self.spill, self.reading)?;
+                run.finish(time, earlier, &metrics, &mut self.spill, self.reading)?;
             }
         }
         Ok(())

@@ -41,9 +41,7 @@ const COMMIT: &[&str] = &[
     "revision",
     "hash",
 ];
-const FACTS: &[&str] = &[
-    "compiler", "cpu", "gpu", "driver", "host", "hostname", "hosts", "os",
-];
+const FACTS: &[&str] = &["compiler", "cpu", "gpu", "driver", "os"];
 const PARAMETERS: &[&str] = &[
     "ranks", "np", "nodes", "threads", "gpus", "unknowns", "elements", "steps",
 ];
@@ -127,17 +125,19 @@ pub enum Role {
         unit: String,
     },
     Parameter,
-    /// A parameter only because its first filled cell is no number.
-    Text,
+    /// A parameter only because its one filled cell so far, given here, is no number.
+    Text(String),
     Fact,
+    /// The nodes of the run.
+    Hosts(&'static str),
     Ignored,
 }
 
 impl Other {
     /// Settles the role of a wide table's column by its first filled cell.
     pub fn decide(&mut self, cell: &str) {
-        self.role = if numbers::is_number(cell) {
-            let (metric, unit) = split_unit(&self.name);
+        let (metric, unit) = split_unit(&self.name);
+        self.role = if numbers::is_number(cell) || unit::direction(unit).is_some() {
             Role::Metric {
                 metric: metric.to_owned(),
                 unit: unit.to_owned(),
@@ -145,8 +145,16 @@ impl Other {
         } else if FACTS.contains(&key(&self.name).as_str()) {
             Role::Fact
         } else {
-            Role::Text
+            Role::Text(cell.to_owned())
         };
+    }
+
+    /// Whether numbers under its name are labels, and never measured.
+    pub fn is_label(&self) -> bool {
+        let key = key(&self.name);
+        ["version", "release", "tag", "label", "note", "comment"]
+            .iter()
+            .any(|word| key.contains(word))
     }
 }
 
@@ -199,6 +207,15 @@ pub fn is_header_over_dates(row: &[String], next: &[String]) -> bool {
         && !row[1].is_empty()
         && is_date(&next[0])
         && next[1..].iter().any(|cell| numbers::is_number(cell))
+}
+
+/// Names over a row that holds a number.
+pub fn is_header_over_numbers(row: &[String], next: &[String]) -> bool {
+    let is_value = |cell: &String| numbers::is_number(cell) && !numbers::is_missing(cell);
+    row.len() == next.len()
+        && !row[1].is_empty()
+        && !row.iter().any(is_value)
+        && next.iter().any(is_value)
 }
 
 /// Any row that names a time or a test column.
@@ -307,6 +324,11 @@ impl Columns {
                 }
                 None if key.is_empty() || (counts && COUNTERS.contains(&key)) => continue,
                 None if counts && PARAMETERS.contains(&key) => Role::Parameter,
+                None if key == "host" || key == "hostname" => Role::Hosts("host"),
+                None if key == "hosts" || key == "nodelist" => Role::Hosts("hosts"),
+                None if key == "node" && !numbers::is_number(cell(position)) => {
+                    Role::Hosts("hosts")
+                }
                 None if columns.long.is_none() => Role::Undecided,
                 None if FACTS.contains(&key) => Role::Fact,
                 None => Role::Parameter,

@@ -1,5 +1,6 @@
 //! Comma-separated text, and its relatives with semicolons, tabs or bars.
 
+use std::borrow::Cow;
 use std::io::{self, Read};
 
 use ::csv::{ErrorKind, ReaderBuilder, StringRecord};
@@ -28,8 +29,9 @@ pub struct Dialect {
 
 impl Dialect {
     /// Looks for a header. Logs print tables too, so unless the file is `named_csv` it takes a date
-    /// under the header, or the columns `metric` and `value`.
-    pub fn recognize(head: &[u8], named_csv: bool) -> Option<Self> {
+    /// under the header, or the columns `metric` and `value`, or that it `is_dated` by other means
+    /// and holds nothing but the table.
+    pub fn recognize(head: &[u8], named_csv: bool, is_dated: bool) -> Option<Self> {
         let find = |is_header: fn(&[String], &[String]) -> bool| {
             let candidates = b",;\t|".iter().filter_map(|&delimiter| {
                 let rows = first_rows(head, delimiter);
@@ -56,6 +58,34 @@ impl Dialect {
         find(columns::is_surely_header)
             .or_else(|| named_csv.then(|| find(columns::may_be_header)).flatten())
             .or_else(|| find(columns::is_header_over_dates))
+            .or_else(|| {
+                named_csv
+                    .then(|| find(columns::is_header_over_numbers))
+                    .flatten()
+            })
+            .or_else(|| {
+                is_dated
+                    .then(|| find(columns::is_header_over_numbers))?
+                    .filter(|dialect| dialect.is_all(head))
+            })
+    }
+
+    /// Whether the start of a file is one table from its first line on.
+    fn is_all(&self, head: &[u8]) -> bool {
+        let records = builder(self.delimiter)
+            .from_reader(head)
+            .into_byte_records();
+        let mut rows: Vec<_> = records.flatten().collect();
+        if head.len() >= limits::HEAD {
+            rows.pop();
+        }
+        let is_bare_number = |cell: &[u8]| {
+            let cell = String::from_utf8_lossy(cell).replace(',', ".");
+            cell.trim().parse::<f64>().is_ok()
+        };
+        let has_number = |row: &::csv::ByteRecord| row.iter().any(is_bare_number);
+        let is_regular = rows.windows(2).all(|pair| pair[0].len() == pair[1].len());
+        self.preamble == 0 && is_regular && rows.get(1).is_some_and(has_number)
     }
 }
 
@@ -76,6 +106,25 @@ fn first_rows(head: &[u8], delimiter: u8) -> Vec<Vec<String>> {
         .flatten()
         .map(|row| row.iter().map(text).collect())
         .collect()
+}
+
+/// The cells of one line.
+pub fn split(line: &str, delimiter: u8) -> Vec<String> {
+    // With bars between them, cells hold JSON and are never quoted.
+    if delimiter == b'|' {
+        return line.split('|').map(|cell| cell.trim().to_owned()).collect();
+    }
+    first_rows(line.as_bytes(), delimiter)
+        .pop()
+        .unwrap_or_default()
+}
+
+/// Text pasted from a page has spaces that look like any other, and must not make another name.
+fn plain_spaces(cell: &str) -> Cow<'_, str> {
+    if cell.is_ascii() {
+        return cell.into();
+    }
+    cell.replace(['\u{a0}', '\u{202f}', '\u{2009}'], " ").into()
 }
 
 /// Drops the padding of a cell, and the quotes that the parser keeps when a space precedes them.
@@ -132,10 +181,15 @@ pub fn read(source: Source, dialect: Dialect, reading: &mut Reading) -> Result<(
                 "a quote is opened and never closed",
             ));
         }
-        let cells = record
-            .iter()
-            .map(|text| cell::restore(if exact { text } else { tidy(text) }));
-        let cells: Vec<&str> = cells.collect();
+        let cells = record.iter().map(|text| {
+            if exact {
+                text.into()
+            } else {
+                plain_spaces(tidy(text))
+            }
+        });
+        let cells: Vec<Cow<str>> = cells.collect();
+        let cells: Vec<&str> = cells.iter().map(|text| cell::restore(text)).collect();
         match count == dialect.preamble {
             true => assembler.header(&cells)?,
             false => assembler.row(line, &cells)?,

@@ -5,8 +5,10 @@ pub mod cell;
 mod columns;
 pub(super) mod csv;
 pub mod export;
+pub(super) mod jube;
 mod numbers;
 mod pending;
+pub(super) mod reframe;
 mod row;
 mod spill;
 

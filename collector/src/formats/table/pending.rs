@@ -10,7 +10,7 @@ use super::spill::{Fragment, Spill};
 use crate::formats::error::{Problem, Warnings};
 use crate::formats::file::Reading;
 use crate::formats::options::DateOrder;
-use crate::formats::results::{Results, digest};
+use crate::formats::results::{HOSTS, Results, digest};
 use crate::formats::time::Stamp;
 
 /// What the rows of one run share.
@@ -87,10 +87,17 @@ impl Pending {
         mut self,
         time: Time,
         earlier: usize,
+        metrics: &[&str],
         spill: &mut Spill,
         reading: &mut Reading,
     ) -> Result<(), Problem> {
-        let results = self.all_results(spill, &mut reading.warnings)?;
+        let mut results = self.all_results(spill, &mut reading.warnings)?;
+        // A bad first cell makes a column of `metrics` pass for a parameter, until the next row.
+        for result in &mut results {
+            result
+                .parameters
+                .retain(|name, _| !metrics.contains(&name.as_str()));
+        }
         let Key {
             machine,
             id,
@@ -120,10 +127,25 @@ impl Pending {
             run.results.insert(position.min(run.results.len()), result);
         }
         if run.id.is_empty() {
+            drop_common_hosts(&mut run);
             reading.origin.apply_pattern(&mut run);
             run.id = derived_id(&run, earlier);
         }
         reading.run(run)
+    }
+}
+
+/// Tests keep their own nodes only where the run's fact does not tell them.
+fn drop_common_hosts(run: &mut Run) {
+    let mut hosts = run
+        .results
+        .iter()
+        .map(|result| result.parameters.get(HOSTS));
+    let first = hosts.next().flatten();
+    if hosts.all(|other| other == first) {
+        run.results
+            .iter_mut()
+            .for_each(|result| drop(result.parameters.remove(HOSTS)));
     }
 }
 

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
-use crevasse_model::{Direction, Measurement, Parameter, TestResult};
+use crevasse_model::{Direction, Measurement, Parameter, TestResult, limits};
 use serde::de::DeserializeOwned;
 
 use super::columns::{Columns, Role};
 use super::numbers::{Numbers, is_missing, is_number};
 use crate::formats::error::{Problem, Warnings, quote};
-use crate::formats::results::Measurements;
+use crate::formats::results::{HOSTS, Measurements};
 
 const PASSED: &[&str] = &[
     "",
@@ -115,6 +115,19 @@ impl<'a> Row<'a> {
                 other.has_gaps |= result.passed;
                 continue;
             }
+            if let Role::Text(first) = &other.role {
+                if is_number(cell) && !other.is_label() {
+                    let cause = format!(
+                        "{} above it for {} is not a number; skipped",
+                        quote(first),
+                        quote(&other.name)
+                    );
+                    warnings.add(self.problem(cause));
+                    other.decide(cell);
+                } else {
+                    other.role = Role::Parameter;
+                }
+            }
             if other.role == Role::Undecided {
                 other.decide(cell);
                 if other.has_gaps && matches!(other.role, Role::Metric { .. }) {
@@ -124,22 +137,24 @@ impl<'a> Row<'a> {
                 }
             }
             match (&other.role, result.parameters.get(&other.name)) {
+                (Role::Hosts(fact), _) => {
+                    add_hosts(environment.entry((*fact).into()).or_default(), cell);
+                    let own = result.parameters.entry(HOSTS.into());
+                    if let Parameter::Text(own) = own.or_insert(Parameter::Text(String::new())) {
+                        add_hosts(own, cell);
+                    }
+                }
                 (Role::Fact, _) => {
                     environment.insert(other.name.clone(), cell.to_owned());
                 }
-                (Role::Text, _) if is_number(cell) => {
-                    warnings.add(self.problem(format_args!(
-                        "column {} is not read as a metric, since its first cell is no number",
-                        quote(&other.name)
-                    )));
-                    other.role = Role::Parameter;
-                }
-                (Role::Parameter | Role::Text, None) => {
+                (Role::Parameter | Role::Text(_), None) => {
                     result
                         .parameters
                         .insert(other.name.clone(), Parameter::parse(cell));
                 }
-                (Role::Parameter | Role::Text, Some(first)) if *first != Parameter::parse(cell) => {
+                (Role::Parameter | Role::Text(_), Some(first))
+                    if *first != Parameter::parse(cell) =>
+                {
                     warnings.add(self.problem(differs(&other.name, test)));
                     result.parameters.remove(&other.name);
                     other.role = Role::Ignored;
@@ -161,7 +176,14 @@ impl<'a> Row<'a> {
     ) -> Result<(), Problem> {
         let direction = self.direction(columns.direction)?;
         let mut sample = |numbers: &mut Numbers, metric: &str, position, header_unit: &str| {
-            let (value, own_unit) = self.number(numbers, Some(position), metric)?;
+            let (value, own_unit) = match self.number(numbers, Some(position), metric) {
+                // The row's other cells are other metrics, and still good.
+                Err(problem) if columns.long.is_none() => {
+                    warnings.add(format_args!("{problem}; skipped"));
+                    return Ok(None);
+                }
+                outcome => outcome?,
+            };
             if !value.is_finite() && !result.passed {
                 return Ok(None);
             }
@@ -249,6 +271,18 @@ impl<'a> Row<'a> {
                 quote(cell)
             ))),
         }
+    }
+}
+
+/// Adds a row's nodes to those of its run or test.
+fn add_hosts(known: &mut String, cell: &str) {
+    let is_known = known == cell
+        || cell
+            .split(',')
+            .all(|new| known.split(',').any(|old| old == new));
+    if !is_known && known.len() + cell.len() < limits::TEXT_BYTES {
+        known.extend((!known.is_empty()).then_some(','));
+        known.push_str(cell);
     }
 }
 

@@ -43,7 +43,7 @@ fn google_benchmark_aggregates_and_skips_are_no_samples_and_an_error_fails() {
             ("real_time", "us"),
             ("cpu_time", "us"),
             ("bytes_per_second", "B/s"),
-            ("cells", "")
+            ("cells", "counter")
         ]
     );
     let times = [0, 1].map(|row| file["benchmarks"][row]["real_time"].as_f64().unwrap());

@@ -102,6 +102,9 @@ fn errors_name_the_place_and_keep_the_runs_before_it() {
         read("a", &fixture_text("ali.json")[..200], &[]),
         &["line 8", "cut short"],
     );
-    assert_refused(read("a", r#"{"colour": 1}"#, &[]), &["JSON, but not"]);
+    assert_refused(
+        read("a", r#"{"colour": 1}"#, &[]),
+        &["JSON of an unknown tool"],
+    );
     assert_refused(read("a.json", "// note\n{}", &[]), &["not JSON"]);
 }

@@ -101,7 +101,10 @@ fn both_kinds_of_ctest_log_tell_how_each_test_ended() {
         let result = |test| run.result(test).unwrap();
         let failure = |test| result(test).failure.as_ref().map(|failure| failure.kind);
         assert_eq!(figures(result("solve_np4"))[..9], TREE, "{name}");
-        assert_eq!(parameters(result("solve_np4")), "case=solve ranks=4");
+        assert_eq!(
+            parameters(result("solve_np4")),
+            "case=solve hosts=node1,node2 ranks=4"
+        );
         assert_eq!(
             figures(result("by regex")),
             ["iterations = [12.0]", "Test time = [0.11] s"]

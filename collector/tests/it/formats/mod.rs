@@ -1,13 +1,18 @@
 //! The readers of files and of tests' output.
 
 mod benchmarks;
+mod codes;
 mod files;
 mod fuzz;
+mod harnesses;
+mod histories;
 mod json;
 mod limits;
 mod logs;
+mod recipes;
 mod reference;
 mod tables;
+mod variations;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -103,4 +108,50 @@ fn parameters(result: &TestResult) -> String {
         .map(|(name, value)| format!("{name}={value}"))
         .collect();
     pairs.join(" ")
+}
+
+/// Each measurement as `METRIC = SAMPLES UNIT, in PARENT, CALLS calls, MIN..MAX, DIRECTION`.
+fn outline(result: &TestResult) -> Vec<String> {
+    let describe = |(figure, m): (String, &crevasse_model::Measurement)| {
+        let range = match (m.min, m.max) {
+            (Some(min), Some(max)) => Some(format!("{min}..{max}")),
+            _ => None,
+        };
+        let parts = [
+            Some(figure),
+            m.parent.as_ref().map(|parent| format!("in {parent}")),
+            m.calls.map(|calls| format!("{calls} calls")),
+            range,
+            m.direction.map(|direction| direction.as_str().to_owned()),
+        ];
+        parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
+    };
+    figures(result)
+        .into_iter()
+        .zip(&result.measurements)
+        .map(describe)
+        .collect()
+}
+
+/// Each test as `TEST: FIGURE; FIGURE`, or `TEST failed`.
+fn summary(run: &Run) -> Vec<String> {
+    let describe = |result: &TestResult| match result.passed {
+        true => format!("{}: {}", result.test, figures(result).join("; ")),
+        false => format!("{} failed", result.test),
+    };
+    run.results.iter().map(describe).collect()
+}
+
+/// The runs of a fixture, read as the file `shelf-20240101.log` and without a warning.
+#[track_caller]
+fn sample_runs(name: &str) -> Vec<Run> {
+    let loaded = read("shelf-20240101.log", fixture_text(name), &[]);
+    assert_eq!(loaded.warnings, [], "{name}");
+    runs(loaded)
+}
+
+#[track_caller]
+fn sample(name: &str) -> Run {
+    let [run] = sample_runs(name).try_into().unwrap();
+    run
 }

@@ -26,7 +26,9 @@ fn each_log_continues_the_series_of_its_nightly_json() {
             let all = figures(found);
             for figure in figures(expected).iter().filter(|_| expected.passed) {
                 assert!(all.contains(figure), "{figure} of {place}");
-                assert_eq!(found.parameters, expected.parameters, "{place}");
+                let mut parameters = found.parameters.clone();
+                assert!(parameters.remove("hosts").is_some(), "{place}");
+                assert_eq!(parameters, expected.parameters, "{place}");
                 compared += 1;
             }
         }
@@ -57,4 +59,72 @@ fn every_gptl_summary_is_a_test_of_its_own() {
             [344.048]
         );
     }
+}
+
+/// Where a figure of `SOURCES.tsv` has another name here.
+const RENAMED: [(&str, &str); 4] = [
+    ("Time:", "Wall time"),
+    ("flops_value", "flops"),
+    ("runtime[sec]", "runtime"),
+    (
+        "Maximum resident set size (kbytes)",
+        "Maximum resident set size",
+    ),
+];
+
+#[test]
+#[ignore = "needs CREVASSE_REFERENCE_DATA"]
+fn real_output_gives_the_figures_that_stand_in_it() {
+    let root = PathBuf::from(std::env::var_os("CREVASSE_REFERENCE_DATA").unwrap()).join("outputs");
+    let sources = fs::read_to_string(root.join("SOURCES.tsv")).unwrap();
+    let mut checked = 0;
+    for row in sources.lines().skip(1) {
+        let [file, _, _, figures] = row.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{row}");
+        };
+        let loaded = read_paths(&[root.join(file)], &options(&[]));
+        // Histograms of intervals, with no date and no test.
+        if file.starts_with("otava/") {
+            assert_refused(loaded, &["no date"]);
+            continue;
+        }
+        let unread = loaded
+            .warnings
+            .iter()
+            .find(|warning| warning.message.contains("not read"));
+        assert_eq!(unread, None);
+        let runs = runs(loaded);
+        let results: Vec<&TestResult> = runs.iter().flat_map(|run| &run.results).collect();
+        let has_passed = results
+            .iter()
+            .any(|result| result.passed && !result.measurements.is_empty());
+        assert_eq!(has_passed, !file.contains("crashed"), "{file}");
+        for figure in figures.split("; ").filter(|figure| *figure != "-") {
+            let (name, quantity) = figure.rsplit_once(" = ").unwrap();
+            let mut words = quantity.split(' ');
+            let value: f64 = words.next().unwrap().parse().unwrap();
+            let unit = words.next().unwrap();
+            let name = RENAMED
+                .iter()
+                .find(|(printed, _)| *printed == name)
+                .map_or(name, |pair| pair.1);
+            let name = name
+                .trim_end_matches(" real_time")
+                .trim_end_matches(" (sec)");
+            let name = name
+                .trim_end_matches(" (kb)")
+                .trim_end_matches(" (seconds)");
+            let holds = |result: &&TestResult| {
+                result.measurements.iter().any(|m| {
+                    let is_named = m.metric.contains(name) || result.test.contains(name);
+                    let is_alike = crevasse_model::unit::seconds(unit).is_none()
+                        || crevasse_model::unit::factor(unit, &m.unit) == Ok(1.0);
+                    result.passed && is_named && is_alike && m.samples.contains(&value)
+                })
+            };
+            assert!(results.iter().any(holds), "{file}: {figure}");
+            checked += 1;
+        }
+    }
+    assert!(checked >= 70, "only {checked} figures");
 }

@@ -125,7 +125,8 @@ fn errors_name_the_line_and_the_cause() {
     assert_refused(csv(CLEAN.replace("value", "amount")), &["no value column"]);
     assert_refused(csv(CLEAN.replace("unit", "value")), &["two columns"]);
     assert_refused(csv("test,metric,value\na,b,1\n"), &["no date"]);
-    assert_refused(csv("a,b\n1,2\n"), &["no header row"]);
+    assert_refused(csv("a,b\n1,2\n"), &["no date"]);
+    assert_refused(csv("1,2\n3,4\n"), &["no header row"]);
 }
 
 #[test]

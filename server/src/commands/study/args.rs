@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use chrono::NaiveDate;
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_dashboard::study::{Kind, Request};
 
 use crate::commands::StoreOptions;
@@ -138,7 +138,7 @@ pub(super) struct Source {
     #[command(flatten)]
     pub store: StoreOptions,
     #[command(flatten)]
-    pub read: ReadOptions,
+    pub read: ReadArgs,
 }
 
 impl Common {
@@ -147,6 +147,7 @@ impl Common {
         let stored = self
             .source
             .read
+            .options
             .machine
             .iter()
             .filter(|_| self.source.paths.is_empty());

@@ -207,3 +207,38 @@ fn bad_input_leaves_the_output_file_alone() {
         .run("convert runs.json -o absent/out.csv")
         .assert_fails("cannot write absent/out.csv");
 }
+
+#[test]
+fn a_built_in_recipe_can_be_printed_changed_and_explained() {
+    let folder = Folder::with(&[]);
+    let listed = folder.run("formats").ok();
+    assert!(
+        listed
+            .lines()
+            .any(|line| line.starts_with("petsc ") && line.contains("recipe"))
+    );
+    folder
+        .run("formats ctest")
+        .assert_fails("no built-in recipe");
+
+    let recipe = folder.run("formats cargo-bench").ok();
+    folder.save(
+        "own.toml",
+        recipe.replace(r#"name = "time""#, r#"name = "wall""#),
+    );
+    folder.save(
+        "a-20240321.log",
+        "built in 2.5 s\ntest sum ... bench: 1,250 ns/iter (+/- 3)\n",
+    );
+    let samples = folder.run("convert a-20240321.log --recipe own.toml").ok();
+    assert!(samples.contains(",sum,wall,1250"), "{samples}");
+    assert_eq!(
+        folder.run("convert a-20240321.log --explain").ok(),
+        "a-20240321.log\n  format: cargo-bench (1 line from line 2)\n  \
+         read: 1 run, 1 test result, 1 measurement\n  passed over: line 1: \"built in 2.5 s\"\n"
+    );
+    assert_eq!(folder.run("convert own.toml --explain").code, Some(2));
+    folder
+        .run("convert a-20240321.log --recipe runs.json")
+        .assert_fails("runs.json");
+}

@@ -6,11 +6,12 @@ use std::collections::HashMap;
 
 use crevasse_model::{Failure, FailureKind, Measurement, Parameter};
 
-use super::test_output::{Shared, TestOutput};
-use super::{Settings, criterion};
+use super::test_output::{Printed, Shared, TestOutput};
+use super::{Settings, criterion, prefix};
 use crate::formats::error::{Problem, Warnings, quote};
 use crate::formats::output::{FormatName, Report};
 use crate::formats::results::Results;
+pub use syntax::ranks;
 use syntax::{Start, Verdict};
 
 /// About how many bytes from the end of a failed test's output are kept.
@@ -89,7 +90,8 @@ impl<'a> Session<'a> {
                 None => test.print(text, self.settings, &mut self.shared, warnings),
             };
         }
-        if self.logged(line, warnings)? || self.verbose(line, warnings)? || self.is_ctest {
+        let is_own = self.logged(line, warnings)? || self.verbose(line, warnings)?;
+        if warnings.read_as("ctest", is_own) || self.is_ctest {
             return Ok(());
         }
         if self
@@ -97,7 +99,11 @@ impl<'a> Session<'a> {
             .only
             .is_none_or(|only| only == FormatName::Criterion)
         {
-            if let Some(benchmark) = criterion::parse(line, &self.previous) {
+            if line.ends_with("s]")
+                && let Some(benchmark) =
+                    criterion::parse(prefix::strip(line), prefix::strip(&self.previous))
+            {
+                warnings.read_as("criterion", true);
                 return self.results.add(benchmark);
             }
             line.clone_into(&mut self.previous);
@@ -165,7 +171,8 @@ impl<'a> Session<'a> {
         verdict: Verdict,
         warnings: &mut Warnings,
     ) -> Result<(), Problem> {
-        let mut result = test.output.finish(&test.name, warnings)?;
+        let mut printed = test.output.finish(&test.name, &mut self.shared, warnings)?;
+        let result = &mut printed.own;
         let failure = match verdict {
             Verdict::Passed if test.never_ran => {
                 Some((FailureKind::Error, "CTest: Not Run".into()))
@@ -190,7 +197,8 @@ impl<'a> Session<'a> {
             message,
             log: last_lines(&test.tail),
         });
-        self.results.add(result)
+        let mut results = printed.into_results().into_iter();
+        results.try_for_each(|result| self.results.add(result))
     }
 
     pub fn finish(mut self, warnings: &mut Warnings) -> Result<Report, Problem> {
@@ -204,28 +212,37 @@ impl<'a> Session<'a> {
         {
             self.end(test, Verdict::Unknown, warnings)?;
         }
-        let Shared { mut report, hosts } = self.shared;
-        hosts.record(&mut report);
-        report.tests = self.results.into_vec();
-        if let Some(start) = self.start {
-            report.time = start
-                .time(self.settings, report.time, warnings)
-                .or(report.time);
+        if self.is_ctest {
+            let printed = self.shared.report.time;
+            let started = self
+                .start
+                .and_then(|start| start.time(self.settings, printed, warnings));
+            let mut report = self.shared.into_report();
+            report.time = started.or(report.time);
+            report.tests = self.results.into_vec();
+            return Ok(report);
         }
-        if !self.is_ctest {
-            let result = self.outside.finish("", warnings)?;
-            if result.measurements.is_empty() && !report.tests.is_empty() {
+        let Printed {
+            own,
+            named,
+            variants,
+        } = self.outside.finish("", &mut self.shared, warnings)?;
+        named
+            .into_iter()
+            .try_for_each(|result| self.results.add(result))?;
+        let mut report = self.shared.into_report();
+        report.tests = self.results.into_vec();
+        report.variants = variants;
+        if own.measurements.is_empty() && own.passed {
+            if !report.tests.is_empty() || !report.variants.is_empty() {
                 return Ok(report);
             }
             // A banner with no timers after it is a run that broke off.
-            if result.measurements.is_empty()
-                && report.revisions.is_empty()
-                && report.environment.is_empty()
-            {
+            if report.revisions.is_empty() && report.environment.is_empty() {
                 return Err(Problem::Unrecognized);
             }
-            report.unnamed = Some(result);
         }
+        report.unnamed = Some(own);
         Ok(report)
     }
 }
@@ -255,12 +272,7 @@ impl Test {
     }
 
     fn took(&mut self, seconds: f64, warnings: &mut Warnings) -> Result<(), Problem> {
-        // CTest counts hundredths, so 0.00 is no measurement.
-        if seconds == 0.0 {
-            return Ok(());
-        }
-        self.output
-            .add(Measurement::new("Test time", "s", seconds), warnings)
+        test_time(seconds).map_or(Ok(()), |time| self.output.add(time, warnings))
     }
 
     fn print(
@@ -270,18 +282,27 @@ impl Test {
         shared: &mut Shared,
         warnings: &mut Warnings,
     ) -> Result<(), Problem> {
-        if self.tail.len() > 8 * TAIL {
-            self.tail
-                .drain(..self.tail.floor_char_boundary(self.tail.len() - 2 * TAIL));
-        }
-        self.tail.push_str(&line[..line.floor_char_boundary(TAIL)]);
-        self.tail.push('\n');
+        keep_tail(&mut self.tail, line);
         self.output.line(line, settings, shared, warnings)
     }
 }
 
+/// The time that a harness took of a test. CTest counts hundredths, so 0.00 is no measurement.
+pub fn test_time(seconds: f64) -> Option<Measurement> {
+    (seconds != 0.0).then(|| Measurement::new("Test time", "s", seconds))
+}
+
+/// Adds a line to the end of a test's output, and drops what [`last_lines`] will not need.
+pub fn keep_tail(tail: &mut String, line: &str) {
+    if tail.len() > 8 * TAIL {
+        tail.drain(..tail.floor_char_boundary(tail.len() - 2 * TAIL));
+    }
+    tail.push_str(&line[..line.floor_char_boundary(TAIL)]);
+    tail.push('\n');
+}
+
 /// The whole lines among the last [`TAIL`] bytes, without CTest's rule above the first.
-fn last_lines(tail: &str) -> String {
+pub fn last_lines(tail: &str) -> String {
     let start = tail.floor_char_boundary(tail.len().saturating_sub(TAIL));
     let start = tail[..start].rfind('\n').map_or(0, |newline| newline + 1);
     tail[start..].trim_start_matches('-').trim().to_owned()

@@ -123,21 +123,35 @@ pub fn numbered(line: &str) -> Option<(u64, &str)> {
 /// `    Start  3: name`
 pub fn started(line: &str) -> Option<(u64, &str)> {
     let rest = line.trim_ascii_start().strip_prefix("Start ")?;
-    numbered(rest.trim_ascii_start()).filter(|(_, name)| !name.is_empty())
+    let (number, name) = numbered(rest.trim_ascii_start())?;
+    // With `--repeat`: `name (run 2/3)`.
+    let is_count = |text: &str| text.split('/').all(is_digits);
+    let repeated = name
+        .strip_suffix(')')
+        .and_then(|name| name.rsplit_once(" (run "));
+    let name = repeated
+        .filter(|(_, count)| is_count(count))
+        .map_or(name, |(name, _)| name);
+    (!name.is_empty()).then_some((number, name))
 }
 
-/// `1/3 Test  #3: name .....***Timeout   1.01 sec`; a repeated test lacks the count.
+/// `1/3 Test  #3: name .....***Timeout   1.01 sec`; a repeated test lacks the count. A verdict that
+/// quotes regular expressions goes on over further lines, with the seconds on the last.
 pub fn ended(line: &str) -> Option<(u64, Verdict, f64)> {
-    let line = line.strip_suffix(" sec")?.trim_ascii_start();
+    let line = line.trim_ascii_start();
     let rest = after_count(line)
         .unwrap_or(line)
         .strip_prefix("Test")?
         .trim_ascii_start();
     let (number, rest) = numbered(rest.strip_prefix('#')?)?;
-    let seconds_start = rest
-        .trim_end_matches(|c: char| c.is_ascii_digit() || c == '.')
-        .len();
-    let (rest, seconds) = rest.split_at(seconds_start);
+    let (rest, seconds) = match rest.strip_suffix(" sec") {
+        Some(rest) => rest.split_at(
+            rest.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.')
+                .len(),
+        ),
+        None if rest.contains("***") => (rest.split(" Regex=[").next()?, "0"),
+        None => return None,
+    };
     let failed = |kind, status: &str| Verdict::Failed(kind, format!("CTest: {}", status.trim()));
     let verdict = match rest.rsplit_once("***").map(|(_, status)| status) {
         _ if rest.trim_end().ends_with("   Passed") => Verdict::Passed,

@@ -1,0 +1,306 @@
+//! JUBE's result tables, as CSV or in its `pretty` style. Each row is one configuration.
+//!
+//! ```text
+//! | nodes | threads | runtime[s] |
+//! |-------|---------|------------|
+//! |     2 |      16 |      12.50 |
+//! ```
+
+use std::collections::HashSet;
+
+use crevasse_model::{Measurement, Parameter, TestResult, Time, limits, unit};
+
+use super::csv::split;
+use super::numbers::is_missing;
+use crate::formats::error::{Problem, Warnings, quote};
+use crate::formats::file::Reading;
+use crate::formats::log::lines;
+use crate::formats::output::Report;
+use crate::formats::results::{Results, qualified_test};
+use crate::formats::source::Source;
+use crate::formats::{counter, time};
+
+const VERDICTS: [&str; 5] = ["status", "state", "valid", "verified", "verification"];
+const FAILED: [&str; 10] = [
+    "0",
+    "false",
+    "no",
+    "fail",
+    "invalid",
+    "error",
+    "timeout",
+    "cancel",
+    "node_fail",
+    "out_of",
+];
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Ignored,
+    Machine,
+    Time,
+    Verdict,
+    /// A count that is part of the test's name.
+    Size,
+    /// Text, which is part of the name only where rows would otherwise share one.
+    Setting,
+    Metric,
+}
+
+fn is_rule(line: &str) -> bool {
+    line.contains("--")
+        && line.contains(['|', '+'])
+        && line.bytes().all(|byte| b"|+-: ".contains(&byte))
+}
+
+/// The name of a table or of its benchmark, which `jube result` prints above it.
+fn is_title(line: &str) -> bool {
+    line.ends_with(':') && !line.contains([',', '|'])
+}
+
+/// Whether text starts with a header that has one of JUBE's own columns, or a rule under it.
+pub fn recognize(head: &[u8]) -> bool {
+    let head = String::from_utf8_lossy(&head[..head.len().min(16_384)]);
+    let mut lines = head
+        .lines()
+        .map(str::trim)
+        .filter(|line| !line.is_empty() && !is_title(line));
+    let header = lines.next().unwrap_or_default();
+    let mut names = header.split([',', '|']).map(str::trim);
+    let is_marked = header.contains([',', '|']) && names.any(|name| name.starts_with("jube_"));
+    is_marked
+        || (header.contains('|') && lines.next().is_some_and(is_rule) && head.lines().all(is_part))
+}
+
+/// A log may begin with a table too.
+fn is_part(line: &str) -> bool {
+    let line = line.trim();
+    line.is_empty() || is_title(line) || is_rule(line) || line.contains('|')
+}
+
+struct Table {
+    title: Option<String>,
+    header: Vec<String>,
+    rows: Vec<Vec<String>>,
+}
+
+pub fn read(source: Source, reading: &mut Reading) -> Result<(), Problem> {
+    let mut tables: Vec<Table> = Vec::new();
+    let mut title = None;
+    let mut delimiter = b',';
+    let mut cell_count = 0;
+    lines::for_each(source, |number, line| {
+        let line = line.trim();
+        if is_title(line) {
+            title = Some(line.trim_end_matches(':').to_owned());
+            return Ok(());
+        }
+        let starts = title.is_some() || tables.is_empty();
+        if starts {
+            delimiter = if line.contains('|') { b'|' } else { b',' };
+        }
+        let cells = split(line, delimiter);
+        cell_count += cells.len();
+        if cell_count > limits::SAMPLES {
+            return Err(Problem::too_many("the number of cells", limits::SAMPLES));
+        }
+        match tables.last_mut().filter(|_| !starts) {
+            None => tables.push(Table {
+                title: title.take(),
+                header: cells,
+                rows: Vec::new(),
+            }),
+            Some(table) if is_rule(line) || cells == table.header => {}
+            Some(table) if cells.len() == table.header.len() => table.rows.push(cells),
+            Some(table) => {
+                let cause = format!(
+                    "{} cells under a header of {}",
+                    cells.len(),
+                    table.header.len()
+                );
+                return Err(Problem::at_line(number, cause));
+            }
+        }
+        Ok(())
+    })?;
+    let mut runs: Vec<(Place, Results)> = Vec::new();
+    for table in &tables {
+        let mut case = reading.origin.test();
+        if let Some(title) = table.title.as_ref().filter(|_| tables.len() > 1) {
+            case = format!("{case}/{title}");
+        }
+        for (place, result) in table.results(&case, &mut reading.warnings)? {
+            if runs.last().is_none_or(|(latest, _)| *latest != place) {
+                let known = runs.iter().position(|(known, _)| *known == place);
+                let run = known.map_or_else(|| (place, Results::default()), |at| runs.remove(at));
+                runs.push(run);
+            }
+            runs.last_mut()
+                .map_or(Ok(()), |(_, results)| results.add(result))?;
+        }
+    }
+    runs.into_iter().try_for_each(|((machine, time), results)| {
+        reading.report(Report {
+            machine,
+            time,
+            tests: results.into_vec(),
+            ..Report::default()
+        })
+    })
+}
+
+/// The machine and the time of a row, where it states them.
+type Place = (Option<String>, Option<Time>);
+
+/// Splits `runtime[sec]`, which is how JUBE adds a pattern's unit.
+fn name_and_unit(title: &str) -> (&str, &str) {
+    let parts = title
+        .strip_suffix(']')
+        .and_then(|rest| rest.rsplit_once('['));
+    let parts = parts.or_else(|| {
+        let (name, unit) = title.strip_suffix(')')?.rsplit_once('(')?;
+        unit::direction(unit).map(|_| (name, unit))
+    });
+    parts.map_or((title, ""), |(name, unit)| (name.trim(), unit.trim()))
+}
+
+impl Table {
+    /// Whole numbers before the first measured column describe the configuration.
+    fn roles(&self) -> Vec<Role> {
+        let mut has_metric = false;
+        let role = |(column, title): (usize, &String)| {
+            let key = title.to_lowercase().replace([' ', '-'], "_");
+            let cells = || {
+                self.rows
+                    .iter()
+                    .map(|row| &row[column])
+                    .filter(|cell| !is_missing(cell))
+            };
+            let is_numeric = cells().any(|cell| cell.parse::<f64>().is_ok());
+            let is_count = cells().all(|cell| cell.parse::<i64>().is_ok());
+            let (name, unit) = name_and_unit(title);
+            let is_size = ["node", "task", "thread", "rank", "gpus"]
+                .iter()
+                .any(|word| key.contains(word));
+            let is_measured =
+                !unit.is_empty() || counter::direction(name).is_some() && !key.starts_with("iter");
+            match key.as_str() {
+                "system" | "systemname" | "machine" | "platform" => Role::Machine,
+                "jube_benchmark_start" | "date" => Role::Time,
+                "" | "id" | "jobid" | "job_id" => Role::Ignored,
+                _ if key.starts_with("jube_") && !key.ends_with("_name") => Role::Ignored,
+                _ if VERDICTS.contains(&key.as_str()) => Role::Verdict,
+                _ if cells().next().is_none() => Role::Ignored,
+                _ if !is_numeric || key.contains("version") => Role::Setting,
+                _ if is_count && !is_measured && (is_size || !has_metric) => Role::Size,
+                _ => {
+                    has_metric = true;
+                    Role::Metric
+                }
+            }
+        };
+        self.header.iter().enumerate().map(role).collect()
+    }
+
+    fn results(
+        &self,
+        case: &str,
+        warnings: &mut Warnings,
+    ) -> Result<Vec<(Place, TestResult)>, Problem> {
+        let mut roles = self.roles();
+        if !roles.contains(&Role::Metric) {
+            return Err(Problem::Unusable(
+                "a table in JUBE's form, but no column holds measured numbers".into(),
+            ));
+        }
+        let configurations = |roles: &[Role]| {
+            let is_key = |role: &Role| matches!(role, Role::Size | Role::Machine | Role::Time);
+            let key = |row| {
+                Self::cells(row, roles, is_key)
+                    .map(|(_, cell)| cell)
+                    .collect::<Vec<_>>()
+            };
+            self.rows
+                .iter()
+                .map(|row| key(row))
+                .collect::<HashSet<_>>()
+                .len()
+        };
+        let mut distinct = configurations(&roles);
+        for column in 0..roles.len() {
+            if roles[column] == Role::Setting && distinct < self.rows.len() {
+                roles[column] = Role::Size;
+                let before = std::mem::replace(&mut distinct, configurations(&roles));
+                if before == distinct {
+                    roles[column] = Role::Setting;
+                }
+            }
+        }
+        Ok(self
+            .rows
+            .iter()
+            .map(|row| self.result(row, &roles, case, warnings))
+            .collect())
+    }
+
+    /// The columns and the cells of a row that have certain roles.
+    fn cells<'a>(
+        row: &'a [String],
+        roles: &'a [Role],
+        is_wanted: impl Fn(&Role) -> bool,
+    ) -> impl Iterator<Item = (usize, &'a str)> {
+        let cells = row.iter().map(String::as_str).enumerate();
+        cells.filter(move |(column, _)| is_wanted(&roles[*column]))
+    }
+
+    fn result(
+        &self,
+        row: &[String],
+        roles: &[Role],
+        case: &str,
+        warnings: &mut Warnings,
+    ) -> (Place, TestResult) {
+        let with = |wanted: Role| {
+            let cells = Self::cells(row, roles, move |role| *role == wanted);
+            cells.map(|(column, cell)| (self.header[column].as_str(), cell))
+        };
+        let filled = |role| with(role).filter(|(_, cell)| !cell.is_empty());
+        let mut result = TestResult::passed(case, Vec::new());
+        if filled(Role::Size).next().is_some() {
+            result.test = qualified_test(case, filled(Role::Size));
+            result
+                .parameters
+                .insert("case".into(), Parameter::Text(case.to_owned()));
+        }
+        for (name, cell) in filled(Role::Size).chain(filled(Role::Setting)) {
+            result
+                .parameters
+                .insert(name.to_owned(), Parameter::parse(cell));
+        }
+        let is_failure = |cell: &str| {
+            FAILED
+                .iter()
+                .any(|word| cell.to_lowercase().starts_with(word))
+        };
+        // JUBE leaves the cells of a job that printed nothing empty.
+        let has_numbers = filled(Role::Metric).next().is_some();
+        result.passed = has_numbers && !with(Role::Verdict).any(|(_, cell)| is_failure(cell));
+        for (title, cell) in
+            with(Role::Metric).filter(|(_, cell)| result.passed || !is_missing(cell))
+        {
+            let what = format_args!("{} for {title:?} of {:?}", quote(cell), result.test);
+            let measure = |value| match name_and_unit(title) {
+                (name, "") => counter::measurement(name, value),
+                (name, unit) => Measurement::new(name, unit, value),
+            };
+            result
+                .measurements
+                .extend(warnings.finite(cell.parse().ok(), what).map(measure));
+        }
+        let machine = filled(Role::Machine)
+            .next()
+            .map(|(_, cell)| cell.to_owned());
+        let time = filled(Role::Time).find_map(|(_, cell)| time::parse_unambiguous(cell).ok());
+        ((machine, time), result)
+    }
+}

@@ -1,0 +1,170 @@
+//! The same figures, printed or saved in another way.
+
+use super::*;
+
+#[test]
+fn a_launchers_prefix_changes_nothing() {
+    for name in [
+        "stacked-timer.txt",
+        "time-monitor.txt",
+        "gptl.txt",
+        "gptl-rank.txt",
+        "petsc.txt",
+        "caliper.txt",
+        "kokkos-stack.txt",
+        "criterion.txt",
+        "catch2.txt",
+        "osu.txt",
+    ] {
+        let text = fixture_text(name);
+        let plain = only_run(read("a-20240321", &text, &[]));
+        for prefix in ["  0: ", "[12] ", "[1,0]<stdout>:", "nid0012 0: "] {
+            let labelled: String = text
+                .lines()
+                .map(|line| format!("{prefix}{line}\n"))
+                .collect();
+            assert_eq!(
+                only_run(read("a-20240321", labelled, &[])),
+                plain,
+                "{name} {prefix}"
+            );
+        }
+    }
+    let numbered = "Timer Name    Global time (num calls)\n1: Setup    2.5 (3)\n";
+    assert_eq!(
+        figures(&only_run(read("a", numbered, &[])).results[0]),
+        ["1: Setup = [2.5] s"]
+    );
+}
+
+#[test]
+fn stacked_timer_options_change_nothing() {
+    for text in [
+        "Total: 8 [1]\n|   A: b: 6 - 75% [3]\n|   Remainder: 2\n",
+        "8 [1] {min=7, max=9} Total: \n6 - 75% [3] {min=5, max=7} <1, 2> |   A: b: \n2 - 25% |   Remainder: \n",
+        "Total: 8 [1] {min=7, max=9}, std dev per proc min/max=0/0.5\n\
+         |   A: b: 6 - 75% [3] {min=5, max=7}, std dev per proc min/max=0/1\n|   Remainder: 2 - 25%\n",
+    ] {
+        assert_eq!(
+            figures(&only_run(read("a", text, &[])).results[0]),
+            [
+                "Total = [8.0] s",
+                "A: b = [6.0] s",
+                "Total / Remainder = [2.0] s"
+            ],
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn metric_lines_are_read_or_named() {
+    for value in [
+        "90 s",
+        "90s",
+        "90,0 s",
+        "9e1s",
+        "00:01:30",
+        "1 min 30 s",
+        "1m30s",
+    ] {
+        let run = only_run(read("a", format!("Metric: a={value}"), &[]));
+        assert_eq!(summary(&run), ["a: a = [90.0] s"], "{value}");
+    }
+    for line in [
+        "Metric: b = 1,500 s",
+        "Metric: b = 1 500 s",
+        "Metric: b = fast",
+        "|   Solve: 3 - 75% [many]",
+    ] {
+        let loaded = read(
+            "a-20240321",
+            format!("Total: 4.5 [1] {{min=4, max=5}}\n{line}\n"),
+            &[],
+        );
+        assert_warned(&loaded, &format!("line 2: {line:?} is not read"));
+        assert_eq!(summary(&only_run(loaded)), ["a: Total = [4.5] s"]);
+    }
+    let garbled = fixture_text("cp2k.txt").replace("901.000", "901.000 rank 3 says hello");
+    assert_warned(&read("a", garbled, &[]), "a row of cp2k");
+}
+
+#[test]
+fn cime_files_are_one_series_dated_from_their_names() {
+    let text = fixture_text("gptl.txt");
+    let names = [
+        "timing.case.001.240321-021507",
+        "timing.case.001.20240101.240322-021507",
+        "timing.case.001.4567890.pbs1.240323-021507",
+    ];
+    let runs = runs(read_folder(&names.map(|name| (name, text.as_bytes())), &[]));
+    for (run, day) in runs.iter().zip(21..) {
+        assert_eq!(
+            run.time.to_rfc3339(),
+            format!("2024-03-{day}T02:15:07+00:00")
+        );
+        assert_eq!(run.results[0].test, "timing.case.001");
+    }
+    assert_eq!(runs.len(), 3);
+}
+
+#[test]
+fn only_a_bad_cell_is_lost() {
+    for header in ["solve (s)", "solve"] {
+        let table = format!("date,{header},b\n2024-03-01,about 2,1\n2024-03-02,2.5,?\n");
+        let loaded = read("a.csv", table, &[]);
+        assert_warned(&loaded, r#""about 2""#);
+        assert_warned(&loaded, r#"line 3: "?" for "b""#);
+        let runs = runs(loaded);
+        assert_eq!(summary(&runs[0]), ["a: b = [1.0]"]);
+        assert_eq!(parameters(&runs[0].results[0]), "");
+        assert_eq!(
+            runs[1].results[0].measurement("solve").unwrap().samples,
+            [2.5]
+        );
+    }
+}
+
+#[test]
+fn a_no_break_space_makes_no_other_series() {
+    let table = "date,test,metric,value\n2024-03-01,a,b c,1\n2024-03-01,a,b\u{a0}c,2\n";
+    assert_eq!(
+        summary(&only_run(read("a.csv", table, &[]))),
+        ["a: b c = [1.0, 2.0]"]
+    );
+}
+
+#[test]
+fn a_table_without_dates_takes_the_option() {
+    for name in ["a.csv", "a.txt"] {
+        let loaded = read(
+            name,
+            "setup (s),solve (s)\n1.5,2.5\n",
+            &["--date", "2024-03-21"],
+        );
+        assert_eq!(
+            summary(&only_run(loaded)),
+            ["a: setup = [1.5] s; solve = [2.5] s"]
+        );
+    }
+}
+
+#[test]
+fn a_host_column_is_the_runs_fact_and_tests_keep_their_own() {
+    let table = "date,Host,test,solve\n2024-03-01,7,a,1\n2024-03-01,7,b,1\n2024-03-02,n1,a,1\n2024-03-02,n2,b,1\n";
+    let runs = runs(read("a.csv", table, &[]));
+    assert_eq!(
+        (
+            &*runs[0].environment["host"],
+            &*parameters(&runs[0].results[0])
+        ),
+        ("7", "")
+    );
+    assert_eq!(
+        (
+            &*runs[1].environment["host"],
+            &*parameters(&runs[1].results[1])
+        ),
+        ("n1,n2", "hosts=n2")
+    );
+}
