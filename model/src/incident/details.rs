@@ -19,7 +19,7 @@ pub struct Details {
     pub total: Option<TotalChange>,
     /// The parameters of the origin's test that changed with it.
     pub parameters: Vec<Difference>,
-    /// How it ended, if it has.
+    /// Set once its origin is undone. It is over when no test is left.
     pub recovery: Option<Recovery>,
     /// How a creep or an intermittent slowdown has gone so far.
     pub course: Option<Course>,
@@ -62,12 +62,14 @@ pub struct TotalChange {
     pub ci: Interval,
 }
 
-/// The end of an incident.
+/// The return of an incident's origin to its old level.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Recovery {
-    /// The first run in which it was over. [`Incident::recovered`](super::Incident) confirmed that.
+    /// The first run in which the origin was back.
     pub run: RunKey,
     /// The level that the origin came back to.
     pub level: f64,
+    /// How many tests have not come back, and keep the incident open.
+    pub tests_left: u32,
 }

@@ -6,6 +6,7 @@ mod details;
 mod disturbance;
 pub mod elsewhere;
 mod findings;
+mod group;
 mod grouping;
 mod monitor;
 mod notice;

@@ -155,7 +155,32 @@ fn a_test_that_stays_slow_keeps_the_incident_open() {
         test("c", 10.0),
         test("d", 12.0),
     ];
-    assert_eq!(Replay::of(all, Method::Robust).incidents[0].recovered, None);
+    let replay = Replay::of(all, Method::Robust);
+    let recovery = replay.details[0].recovery.unwrap();
+    assert_eq!(
+        (
+            replay.incidents[0].recovered,
+            recovery.run,
+            recovery.tests_left
+        ),
+        (None, 50, 1)
+    );
+}
+
+#[test]
+fn a_recovery_is_dated_by_the_origin_that_is_plotted() {
+    let all = vec![
+        timer("a", "Total", &levels(&[(30, 10.0), (20, 13.0), (40, 10.0)])),
+        timer("b", "Total", &levels(&[(30, 10.0), (40, 12.0), (20, 10.0)])),
+    ];
+    let replay = Replay::of(all, Method::Robust);
+    assert_eq!(
+        (
+            replay.details[0].recovery.unwrap().run,
+            replay.incidents[0].recovered
+        ),
+        (50, Some(75))
+    );
 }
 
 #[test]
