@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+pub(crate) use crevasse_model::display::shell_word as quote;
 use crevasse_model::{Failure, FailureKind, Glob};
 use serde::{Deserialize, Serialize};
 
@@ -51,16 +52,6 @@ pub(crate) struct Session {
     prologue: String,
     /// Knows the secrets among the variables, also those that the set-up exported.
     pub mask: Mask,
-}
-
-/// Text as one word of a shell command.
-pub(crate) fn quote(text: &str) -> String {
-    let plain = |c: char| c.is_ascii_alphanumeric() || "_-./:=+,@%".contains(c);
-    if !text.is_empty() && text.chars().all(plain) {
-        text.to_owned()
-    } else {
-        format!("'{}'", text.replace('\'', r"'\''"))
-    }
 }
 
 impl Shell {

@@ -11,6 +11,7 @@ use sha2::{Digest, Sha256};
 
 use super::aliases::Renames;
 use super::deletion::OF_INCIDENTS;
+use super::deletion::redact_reports;
 use super::index::{Index, Indexed};
 use super::machines::{ensure_machine, lock_project};
 use super::ownership::Owners;
@@ -112,7 +113,7 @@ impl Store {
         let id = &prepared.run.id;
         let old = self.run_with_id(project, id).await?;
         let mut tx = self.db.begin().await?;
-        let mut old_key = None;
+        let mut replaced = None;
         if let Some(old) = old.filter(|old| old.machine == prepared.run.machine) {
             Machine::lock(&mut tx, old.machine_id, Lock::Wait).await?;
             lock_project(&mut tx, project).await?;
@@ -123,13 +124,17 @@ impl Store {
                 let rows = Owners { table: "runs", ids };
                 rows.delete(&mut tx, &OF_INCIDENTS).await?;
                 schedule(&mut tx, old.machine_id, Depth::Reindex).await?;
-                old_key = Some(old.key);
+                replaced = Some(old);
             }
         }
+        let old_key = replaced.as_ref().map(|old| old.key);
         let outcome = insert(&mut tx, project, &[prepared], arrival, old_key)
             .await?
             .pop();
         let stored = outcome.unwrap_or_else(|| Err(StoreError::Conflict(id.clone())))?;
+        if let Some(old) = &replaced {
+            redact_reports(&mut tx, old).await?;
+        }
         tx.commit().await?;
         Ok(stored)
     }

@@ -22,7 +22,11 @@ on_both!(
 
 async fn row_counts(db: &TestDb) -> Vec<(&'static str, i64)> {
     let mut counts = Vec::new();
-    for table in tables(VERSION) {
+    // The settings are the server's own.
+    for table in tables(VERSION)
+        .iter()
+        .filter(|table| table.name != "settings")
+    {
         counts.push((table.name, db.count(table.name).await));
     }
     counts
@@ -109,11 +113,11 @@ async fn nothing_of_a_deleted_project_or_machine_is_left(db: TestDb) {
 async fn a_deleted_run_is_gone_and_its_incident_stays_if_others_show_it(db: TestDb) {
     let store = db.store().await;
     let mut runs = slowdown();
-    let own = night(20, &[("hunter2", "hunter2", 1.0)]);
+    let own = night(20, &[("own", "own", 1.0)]);
     runs[20].results.extend(own.results);
     runs[20]
         .environment
-        .insert("login".into(), "hunter2".into());
+        .insert("login".into(), "password".into());
     let first_slow = runs[20].clone();
     store.add_runs("ice", runs, Arrival::Live).await.unwrap();
     store.analyse().await.unwrap();
@@ -129,7 +133,10 @@ async fn a_deleted_run_is_gone_and_its_incident_stays_if_others_show_it(db: Test
     assert_eq!(all_incidents(&store).await[0].id, incident);
     assert_eq!(db.count("triage").await, 1);
     let left = dump(&store).await;
-    assert!(!left.contains("night-20"));
+    for own in ["night-20", "c000020", "password"] {
+        assert!(!left.contains(own), "{own}");
+    }
+    assert!(store.stored_report(23).await.unwrap().is_some());
     assert_eq!(db.count("series").await, 1);
     let again = store.add_run("ice", first_slow, Arrival::History).await;
     assert!(again.unwrap().created);

@@ -1,5 +1,7 @@
 //! Deleting runs, machines and projects for good, and removing failures' logs.
 
+mod redaction;
+
 use crevasse_model::RunKey;
 use crevasse_model::display::plural;
 use serde::Serialize;
@@ -11,6 +13,7 @@ use super::ownership::Owners;
 use super::work::{Depth, schedule};
 use super::{Machine, MachineId, Project, RunRecord, Store, StoreError, time};
 use crate::db::{Conn, Lock, sql};
+pub(super) use redaction::redact_reports;
 
 /// The tables whose rows an analysis keeps for as long as it finds their incident.
 pub(super) const OF_INCIDENTS: [&str; 3] = ["incidents", "changes", "triage"];
@@ -185,6 +188,7 @@ impl Store {
         if let Target::Run(run) = target
             && run.main
         {
+            redact_reports(&mut tx, run).await?;
             schedule(&mut tx, run.machine_id, Depth::Reindex).await?;
         }
         Ok(tx.commit().await?)
