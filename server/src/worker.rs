@@ -55,7 +55,6 @@ impl Waker {
 /// Analyses what is pending whenever `waker` wakes, and then wakes `next`, until `stop`.
 pub async fn analyse(store: Store, waker: Waker, next: Waker, stop: CancellationToken) {
     let step = || async {
-        store.admit_future_runs().await?;
         let outcome = store.analyse_unclaimed().await;
         if !matches!(outcome, Ok(false)) {
             next.wake();

@@ -22,6 +22,11 @@ impl NightlyReport {
 
     /// Words the verdict from the other fields, the worst first.
     pub fn judge(&self) -> String {
+        self.judge_with(&[])
+    }
+
+    /// The same, with faults of the run itself that only the notes hold.
+    pub fn judge_with(&self, faults: &[String]) -> String {
         let counts = &self.test_counts;
         let mut parts: Vec<String> = Vec::new();
         parts.extend(incidents(&self.regressions, "regression", true));
@@ -37,6 +42,7 @@ impl NightlyReport {
             parts.extend(self.tests_in(TestState::Failed, counts.failed, "failed"));
         }
         parts.extend(self.tests_in(TestState::Vanished, counts.vanished, "vanished"));
+        parts.extend_from_slice(faults);
         parts.extend(self.missing_metrics());
         parts.extend(self.speedups());
         if counts.all_pass_again() {

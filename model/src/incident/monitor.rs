@@ -93,11 +93,42 @@ pub struct Monitor {
     nodes: Nodes,
     grouping: Grouping,
     disturbances: Disturbances,
+    /// The highest id that [`Monitor::forget_ended`] has dropped.
+    forgotten_up_to: Option<SeriesId>,
 }
+
+/// After so many nights without a point, a series that had only a few has ended.
+const ENDED_AFTER_NIGHTS: u32 = 20;
 
 impl Monitor {
     /// Rises whenever the stored form or its meaning changes. Replay the history when it differs.
-    pub const VERSION: u32 = 4;
+    pub const VERSION: u32 = 5;
+
+    /// Drops the series that had a few points long ago, as timers do whose names change every night.
+    /// Ask [`Monitor::can_take`] before each later night.
+    pub fn forget_ended(&mut self, catalog: &Catalog) {
+        let has_ended = |_: &SeriesId, state: &mut SeriesState| {
+            state.is_brief() && state.last_night + ENDED_AFTER_NIGHTS < self.nights
+        };
+        let Some((newest, _)) = self.series.extract_if(.., has_ended).last() else {
+            return;
+        };
+        self.forgotten_up_to = self.forgotten_up_to.max(Some(newest));
+        let infos = self.series.keys().filter_map(|&id| catalog.info(id));
+        let tests: HashSet<&str> = infos.map(|info| &*info.test).collect();
+        self.tests.retain(|test, _| tests.contains(&**test));
+    }
+
+    /// False for a series that may have been forgotten: the history must then be replayed.
+    pub fn can_take(&self, series: SeriesId) -> bool {
+        Some(series) > self.forgotten_up_to || self.series.contains_key(&series)
+    }
+
+    /// The series that a catalog must still hold, if any have been forgotten.
+    pub fn remembered_series(&self) -> Option<Vec<SeriesId>> {
+        self.forgotten_up_to?;
+        Some(self.series.keys().copied().collect())
+    }
 
     /// Takes in the next night, and adds what it shows to `findings`. Nights must come in time order.
     pub fn advance(

@@ -20,6 +20,9 @@ const SETTLED_POINTS: usize = 3;
 /// How many of the old level's standard deviations make a point far from it.
 const FAR_SDS: f64 = 4.0;
 
+/// The most points of a series that may be forgotten once it has ended.
+const BRIEF_POINTS: usize = 5;
+
 /// For how many points a new level is held against the earlier changes, as it becomes surer.
 const SETTLING_POINTS: u8 = 20;
 
@@ -190,6 +193,11 @@ impl SeriesState {
         self.level_points += usize::from(stats::has_log(reading.value));
         self.follow(reading, own, changes);
         changes.undone.extend(self.take_undone(reading));
+    }
+
+    /// Whether it has had only a few points, and no change.
+    pub(super) fn is_brief(&self) -> bool {
+        self.level_start.is_none() && self.level_points <= BRIEF_POINTS
     }
 
     /// Notes a new level, which the newest `points` measure.

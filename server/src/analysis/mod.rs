@@ -2,6 +2,7 @@
 
 mod incidents;
 mod pass;
+mod removal;
 mod timeline;
 
 use crate::db::{Lock, sql};
@@ -38,6 +39,7 @@ impl Store {
     }
 
     async fn analyse_scheduled(&self, lock: Lock) -> Result<bool, StoreError> {
+        self.admit_future_runs().await?;
         let mut outcome = Ok(false);
         for machine in self.awaiting_analysis().await? {
             let done = self.analyse_machine(machine, lock).await;

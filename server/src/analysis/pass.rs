@@ -4,14 +4,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crevasse_model::incident::{Circumstances, Findings};
-use crevasse_model::{Catalog, Monitor, Night, RunKey, SeriesId};
+use crevasse_model::{Catalog, Monitor, Night, RunKey, SeriesId, SeriesInfo};
 
 use super::timeline::{Entry, Timeline};
 use super::{Depth, incidents};
 use crate::db::{Conn, Rows, sql};
 use crate::store::{
     FINDING_COLUMNS, Machine, MachineId, Settings, StoreError, compute, finding_row, reindex,
-    series_of_machine, time,
+    series_of_machine, series_with_ids, time,
 };
 
 /// About how many points are held at once, however long the history.
@@ -43,7 +43,7 @@ pub(super) async fn run(tx: &mut Conn, machine: &Machine, depth: Depth) -> Resul
     let extend = depth == Depth::Extend && !timeline.has_late_run();
     if !extend || !timeline.nights(false).is_empty() {
         let resumed = if extend {
-            load_monitor(tx, machine.id).await?
+            resume(tx, machine, &timeline).await?
         } else {
             None
         };
@@ -60,7 +60,7 @@ async fn detect(
     machine: &Machine,
     settings: &Settings,
     timeline: &Timeline,
-    resumed: Option<Monitor>,
+    resumed: Option<(Monitor, Vec<SeriesInfo>)>,
 ) -> Result<(), StoreError> {
     let replay = resumed.is_none();
     if replay {
@@ -71,10 +71,16 @@ async fn detect(
         let calm = sql("UPDATE runs SET disturbed = FALSE WHERE machine_id = ? AND disturbed");
         calm.bind(machine.id).run(tx).await?;
     }
-    let series = series_of_machine(tx, machine.id, &machine.name).await?;
+    let (monitor, series) = match resumed {
+        Some(resumed) => resumed,
+        None => (
+            Monitor::default(),
+            series_of_machine(tx, machine.id, &machine.name).await?,
+        ),
+    };
     let catalog = Arc::new(Catalog::new(series.clone(), &settings.detection));
     let mut progress = Progress {
-        monitor: resumed.unwrap_or_default(),
+        monitor,
         ..Progress::default()
     };
     let mut rows = Rows::new("changes", FINDING_COLUMNS);
@@ -98,7 +104,10 @@ async fn detect(
         }
     }
 
-    let Progress { monitor, findings } = progress;
+    let Progress {
+        mut monitor,
+        findings,
+    } = progress;
     let seen: Vec<SeriesId> = findings.suspected.keys().copied().collect();
     let outdated = sql(
         "DELETE FROM changes WHERE machine_id = ? AND incident IS NULL AND suspected AND series_id IN ?",
@@ -124,7 +133,43 @@ async fn detect(
         replay,
     )
     .await?;
+    monitor.forget_ended(&catalog);
     save_monitor(tx, machine.id, monitor).await
+}
+
+/// The saved monitor and the series that it needs, if it can go on with the new nights.
+async fn resume(
+    tx: &mut Conn,
+    machine: &Machine,
+    timeline: &Timeline,
+) -> Result<Option<(Monitor, Vec<SeriesInfo>)>, StoreError> {
+    let Some(monitor) = load_monitor(tx, machine.id).await? else {
+        return Ok(None);
+    };
+    let Some(mut needed) = monitor.remembered_series() else {
+        return Ok(Some((
+            monitor,
+            series_of_machine(tx, machine.id, &machine.name).await?,
+        )));
+    };
+    let runs: Vec<RunKey> = timeline
+        .nights(false)
+        .iter()
+        .map(|entry| entry.id)
+        .collect();
+    let query =
+        sql("SELECT DISTINCT series_id FROM points WHERE run_id BETWEEN ? AND ? AND run_id IN ?")
+            .bind(runs.iter().copied().min())
+            .bind(runs.iter().copied().max());
+    let measured: Vec<SeriesId> = query.bind(&runs[..]).column(tx).await?;
+    if !measured.iter().all(|&series| monitor.can_take(series)) {
+        return Ok(None);
+    }
+    needed.extend(measured);
+    Ok(Some((
+        monitor,
+        series_with_ids(tx, &needed, &machine.name).await?,
+    )))
 }
 
 fn batches<'a>(entries: &'a [&'a Entry]) -> Vec<&'a [&'a Entry]> {

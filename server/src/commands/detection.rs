@@ -92,3 +92,17 @@ impl DetectionOptions {
             .or_else(|| config.projects.get(project?)?.main_branch.as_deref())
     }
 }
+
+/// Leaves out, with a warning, the runs that a wrong clock has dated in the future.
+pub(super) fn leave_out_future_runs(runs: &mut Vec<crevasse_model::Run>) {
+    let now = chrono::Utc::now();
+    let future: Vec<_> = runs.extract_if(.., |run| run.is_in_future(now)).collect();
+    if let Some(first) = future.first() {
+        crate::output::warn(format_args!(
+            "left out {} dated in the future, from {} on {}; check that machine's clock",
+            crevasse_model::display::plural(future.len(), "run"),
+            first.date(),
+            first.machine
+        ));
+    }
+}

@@ -198,7 +198,10 @@ fn check_tokens(checks: &mut Checks, all: &[TokenRecord]) {
                 "expires"
             };
             let day = expires.date_naive();
-            let message = format!("{} of {} {verb} on {day}", token.name, token.project);
+            let message = format!(
+                "{:?} of the project {} {verb} on {day}",
+                token.name, token.project
+            );
             let fix = format!("make another, then `crevasse token revoke {}`", token.id);
             checks.warning("tokens", message, fix);
         }

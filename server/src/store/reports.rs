@@ -12,8 +12,6 @@ use super::outbox::{NewMessage, no_message};
 use super::{Machine, MachineId, RunRecord, RunRef, Store, StoreError, time};
 use crate::db::{Lock, sql};
 
-const DAY_MICROS: i64 = 86_400_000_000;
-
 /// What a report settles, so that no other report tells it again.
 #[derive(Default)]
 pub(crate) struct Settled {
@@ -29,8 +27,9 @@ pub(crate) struct Settled {
 #[derive(FromRow)]
 pub(crate) struct LiveSuite {
     pub machine_id: MachineId,
-    /// The last run to arrive.
+    /// The last run to arrive that is not excluded.
     pub last: RunKey,
+    /// When the last one arrived, excluded or not.
     received_at: i64,
 }
 
@@ -150,9 +149,7 @@ impl Store {
             .bind(run.suite.as_deref().unwrap_or_default())
             .push("AND at > ? AND live AND NOT report_due AND passed + failed > 0")
             .bind(run.time.timestamp_micros())
-            // One run from a wrong clock must not make every run after it old news.
-            .push("AND at < received_at + ? LIMIT 1")
-            .bind(DAY_MICROS);
+            .push("LIMIT 1");
         let later = query.optional::<(i64,)>(&mut self.db.conn().await?).await?;
         Ok(later.is_some())
     }
@@ -207,8 +204,9 @@ impl Store {
     /// Every suite of every machine that has come as news on the main branch.
     pub(crate) async fn live_suites(&self) -> Result<Vec<LiveSuite>, StoreError> {
         let query = sql(
-            "SELECT machine_id, max(id) AS last, max(received_at) AS received_at
-             FROM runs WHERE live AND main GROUP BY machine_id, suite",
+            "SELECT * FROM (SELECT machine_id, max(id) FILTER (WHERE excluded_at IS NULL) AS last,
+                 max(received_at) AS received_at
+             FROM runs WHERE live AND main GROUP BY machine_id, suite) AS suites WHERE last IS NOT NULL",
         );
         Ok(query.all(&mut self.db.conn().await?).await?)
     }

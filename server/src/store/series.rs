@@ -232,6 +232,16 @@ pub(super) async fn series_named(
     Ok(found)
 }
 
+/// The series of these numbers, on a machine called `name`, by number.
+pub(crate) async fn series_with_ids(
+    conn: &mut Conn,
+    ids: &[SeriesId],
+    name: &str,
+) -> Result<Vec<SeriesInfo>, DbError> {
+    let query = sql(INFO).push("FROM series s WHERE id IN ? ORDER BY id");
+    read_infos(query.bind(ids), conn, name).await
+}
+
 const INFO: &str = "SELECT s.id, s.test, s.metric, s.unit, s.higher_is_better, s.parent";
 
 async fn read_infos(

@@ -25,9 +25,14 @@ const NAMED_FAILURES: usize = 3;
 impl Loader {
     /// The overview of the named machine, or of all if the name is empty.
     pub async fn overview(&self, machine: &str) -> Result<FrontPage, StoreError> {
-        let ids = self.machine_ids(machine);
+        let mut ids = self.machine_ids(machine);
         if ids.is_empty() && !machine.is_empty() {
             return Err(StoreError::NotFound(format!("machine `{machine}`")));
+        }
+        // A retired machine is shown when it is asked for, or when there is no other.
+        let retired = self.store.retired_machines().await?;
+        if !ids.iter().all(|id| retired.contains(id)) {
+            ids.retain(|id| !retired.contains(id));
         }
         let mut timelines = Vec::new();
         for machine in self
@@ -63,6 +68,13 @@ impl Loader {
         machine.clone_into(&mut page.machine);
         page.machine_names = self.machine_names();
         page.machines = self.statuses(&timelines).await?;
+        for status in page
+            .machines
+            .iter_mut()
+            .filter(|status| retired.contains(&status.id))
+        {
+            status.overdue = Some(false);
+        }
         [page.recent, page.older, page.settled] = self.incident_lists(&ids, since).await?;
         page.suspected = self.suspected(&ids, since).await?;
         page.comparisons = self.tracked(&ids, LESSER_ROWS as usize).await?;

@@ -68,7 +68,8 @@ impl Project {
 
 pub(super) fn run(args: &Args) -> Outcome {
     let config = args.detection.config()?;
-    let (runs, mut exit) = files::load(&args.paths, &args.read);
+    let (mut runs, mut exit) = files::load(&args.paths, &args.read);
+    super::detection::leave_out_future_runs(&mut runs);
     if runs.is_empty() && exit == Exit::Trouble {
         return Ok(exit);
     }

@@ -53,6 +53,7 @@ pub(super) struct Args {
 pub(super) fn run(args: &Args) -> Outcome {
     let config = args.detection.config()?;
     let (mut runs, mut exit) = files::load(&args.paths, &args.read);
+    super::detection::leave_out_future_runs(&mut runs);
     if runs.is_empty() && exit == Exit::Trouble {
         return Ok(exit);
     }

@@ -43,6 +43,7 @@ impl Source {
     fn files(&self) -> Result<(Data, Exit), Failure> {
         let config = self.store.config()?;
         let (mut runs, exit) = files::load(&self.paths, &self.read);
+        crate::commands::detection::leave_out_future_runs(&mut runs);
         let named = runs
             .iter()
             .filter_map(|run| run.project.as_deref())

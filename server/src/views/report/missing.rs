@@ -1,6 +1,6 @@
 //! The metrics that passed tests no longer report.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use crevasse_dashboard::email::{MissingMetric, Shortlist, Tone};
 use crevasse_model::{RunKey, display};
@@ -31,10 +31,18 @@ impl Composer<'_> {
             }
         }
 
+        // These go on in a new series, and have a note of their own.
+        let in_new_units = self.store.unit_changes(self.run.key).await?.into_iter();
+        let in_new_units: HashSet<_> = in_new_units
+            .map(|change| (change.old_name(), change.test))
+            .collect();
         let mut missing = Vec::new();
         let mut short_lived = 0;
         for (runs, tests) in by_runs {
             for (series, test, metric, was_steady) in self.store.series_lost(&tests, runs).await? {
+                if in_new_units.contains(&(metric.clone(), test.clone())) {
+                    continue;
+                }
                 let is_muted = self
                     .mutes
                     .iter()

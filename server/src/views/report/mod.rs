@@ -1,5 +1,6 @@
 //! Gathering the report of one run, and deciding what in it is news.
 
+mod accidents;
 mod comparisons;
 mod incidents;
 mod missing;
@@ -24,6 +25,8 @@ pub(crate) struct Draft {
     /// The reasons to write to somebody, each with the test that it concerns if only one does.
     pub news: Vec<(Tone, Option<String>)>,
     pub settled: Settled,
+    /// What is wrong with the run itself, in a few words each, for the verdict.
+    faults: Vec<String>,
 }
 
 impl Draft {
@@ -32,6 +35,7 @@ impl Draft {
             report,
             news: Vec::new(),
             settled: Settled::default(),
+            faults: Vec::new(),
         }
     }
 
@@ -45,7 +49,7 @@ impl Draft {
     pub fn finish(mut self) -> Self {
         let tones = self.news.iter().map(|(tone, _)| *tone);
         self.report.tone = tones.max().unwrap_or_default();
-        self.report.verdict = self.report.judge();
+        self.report.verdict = self.report.judge_with(&self.faults);
         self
     }
 }
@@ -107,7 +111,11 @@ pub(crate) async fn compose(
         regressed: HashMap::new(),
         draft: Draft::new(report),
     };
+    if composer.wrong_clock().await? {
+        return Ok(composer.draft.finish());
+    }
     composer.circumstances();
+    composer.unit_changes().await?;
     composer.incidents().await?;
     composer.suspected().await?;
     composer.still_open().await?;
