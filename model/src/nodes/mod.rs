@@ -30,9 +30,6 @@ const FEW_VALUES: usize = 8;
 /// The least effect for which a node is called slow: 2%, as a logarithm.
 const LEAST_SLOW: f64 = 0.0198;
 
-/// The confidence of a node's interval.
-const CONFIDENCE: f64 = 0.99;
-
 /// What one node, or one value of a fact, does to the tests that run on it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -174,6 +171,7 @@ impl Nodes {
     /// Every node, and every value of a fact that has a few, by fact and name.
     pub(crate) fn list(&self) -> Vec<NodeEffect> {
         let fit = Fit::with_effects(self);
+        let usual_shift = fit.usual_shift();
         let names: BTreeMap<Key, &str> = self
             .labels
             .iter()
@@ -185,7 +183,7 @@ impl Nodes {
                 .iter()
                 .find(|effect| effect.keys().any(|key| key == seen.key));
             let current = effect.filter(|effect| effect.until.is_none());
-            let estimate = fit.estimate(seen.key, effect, CONFIDENCE);
+            let estimate = fit.estimate(seen.key, effect, usual_shift);
             let is_listed = label.fact == HOST || estimate.is_some();
             let others = current.into_iter().flat_map(Effect::keys);
             let mut together: Vec<String> = others

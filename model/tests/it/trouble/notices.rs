@@ -112,3 +112,23 @@ fn steady_scatter_and_plain_steps_are_no_note() {
         assert_eq!(notices(&step, Method::Robust, &[]), []);
     }
 }
+
+/// Six or seven high points in a row are a step to any rule, and pure chance gives them now and then.
+#[test]
+fn growing_scatter_is_seldom_taken_for_a_regression() {
+    let alerts = (0..40).filter(|&seed| {
+        let mut random = Random(100 + seed);
+        let level = |night| {
+            10.0 + if night < 40 {
+                0.0
+            } else {
+                0.5 * random.normal()
+            }
+        };
+        let replay = Replay::of(vec![series(&nights(70, seed, level))], Method::Robust);
+        !replay.emails.is_empty()
+    });
+    let alerts = alerts.count();
+    println!("{alerts} of 40 series that became noisy alert");
+    assert!(alerts <= 6);
+}

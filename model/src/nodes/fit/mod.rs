@@ -1,17 +1,16 @@
 //! Choosing the nodes that explain a machine's moves, the clearest first.
 
+mod candidates;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::iter;
-use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::evidence::{self, LEAST_VISITS, Visit};
+use super::evidence::{self, Visit};
 use super::{Job, Key, Nodes};
 use crate::stats::{self, Estimate, MAD_TO_SD};
-
-/// The least effect that is looked for, as a logarithm.
-const LEAST_EFFECT: f64 = 0.01;
+use candidates::Candidate;
 
 /// The evidence that one node needs; with n of them, ln(n) more.
 const NEEDED: f64 = 7.0;
@@ -24,6 +23,9 @@ const MIRROR_SHARE: f64 = 0.8;
 
 /// The most effects of one machine.
 const MAX_EFFECTS: usize = 32;
+
+/// The confidence of a node's interval.
+const CONFIDENCE: f64 = 0.99;
 
 /// The standard error of a median over that of a mean, for normal noise.
 const MEDIAN_ERROR: f64 = 1.2533;
@@ -66,12 +68,6 @@ struct Crossing {
     on: usize,
     off: usize,
     moved: usize,
-}
-
-/// A label's likeliest effect.
-struct Candidate {
-    effect: Effect,
-    evidence: f64,
 }
 
 pub(super) struct Fit<'a> {
@@ -193,7 +189,7 @@ impl<'a> Fit<'a> {
         &self,
         key: Key,
         effect: Option<&Effect>,
-        confidence: f64,
+        usual_shift: f64,
     ) -> Option<Estimate> {
         let mut visits = match effect {
             Some(_) => self.visits(key, &self.offsets_without(effect)),
@@ -215,15 +211,20 @@ impl<'a> Fit<'a> {
         let centre = stats::median(&sizes)?;
         let distances: Vec<f64> = sizes.iter().map(|size| (size - centre).abs()).collect();
         // A few visits can agree by luck, so they scatter at least as the machine's moves do.
-        let usual: Vec<f64> = self.residuals().into_iter().map(f64::abs).collect();
-        let scatter = MAD_TO_SD * stats::median(&distances)?.max(stats::median(&usual)?);
+        let scatter = MAD_TO_SD * stats::median(&distances)?.max(usual_shift);
         let error = MEDIAN_ERROR * scatter / (sizes.len() as f64).sqrt();
         Some(Estimate {
             value: stats::exp(centre),
-            ci: stats::t_critical(confidence, sizes.len() + USUAL_FREEDOM)
+            ci: stats::t_critical(CONFIDENCE, sizes.len() + USUAL_FREEDOM)
                 .filter(|_| sizes.len() > 1)
                 .map(|t| [centre - t * error, centre + t * error].map(stats::exp)),
         })
+    }
+
+    /// The median size of what the effects leave unexplained of a move.
+    pub(super) fn usual_shift(&self) -> f64 {
+        let sizes: Vec<f64> = self.residuals().into_iter().map(f64::abs).collect();
+        stats::median(&sizes).unwrap_or_default()
     }
 
     /// The labels that came and went with this one every time.
@@ -296,118 +297,6 @@ impl<'a> Fit<'a> {
             .chunk_by(|a, b| jobs[a.on].night == jobs[b.on].night)
             .filter_map(visit)
             .collect()
-    }
-
-    /// The labels with no effect yet whose evidence reaches `needed`.
-    fn candidates(&self, needed: f64) -> Vec<Candidate> {
-        if self.groups.is_empty() {
-            return Vec::new();
-        }
-        let residuals = self.residuals();
-        let is_free = |key: Key| self.effects.iter().all(|effect| effect.key != key);
-        let groups = self.groups.iter();
-        groups
-            .filter(|(keys, crossings)| crossings.len() >= LEAST_VISITS && is_free(keys[0]))
-            .filter_map(|(keys, _)| self.candidate(keys, &residuals))
-            .filter(|candidate| candidate.evidence >= needed)
-            .collect()
-    }
-
-    /// Tries an effect that was always there, one that the newest visits show, and last night's.
-    fn candidate(&self, keys: &[Key], residuals: &[f64]) -> Option<Candidate> {
-        let all = self.visits(keys[0], &self.offsets);
-        let newest = |count: usize| evidence::size(&all[all.len().saturating_sub(count)..]);
-        let mut known = self.nodes.effects.iter();
-        let known = known.find(|effect| effect.keys().any(|key| keys.contains(&key)));
-        let guesses = [
-            (evidence::size(&all), true),
-            (newest(LEAST_VISITS), false),
-            (newest(2 * LEAST_VISITS + 1), false),
-            (known.map_or(0.0, |effect| effect.size), false),
-        ];
-        let attempt = |(guess, is_constant): (f64, bool)| {
-            if guess.abs() < LEAST_EFFECT {
-                return None;
-            }
-            let mut visits = all.clone();
-            visits.retain(|visit| visit.can_show(guess));
-            let stretch = match is_constant {
-                true => 0..visits.len(),
-                false => evidence::stretch_showing(&visits, guess),
-            };
-            self.weigh(keys, &visits, stretch, residuals)
-        };
-        let attempts = guesses.into_iter().filter_map(attempt);
-        attempts.max_by(|a, b| a.evidence.total_cmp(&b.evidence))
-    }
-
-    /// The evidence for an effect that lasts for a `stretch` of the visits.
-    fn weigh(
-        &self,
-        keys: &[Key],
-        visits: &[Visit],
-        stretch: Range<usize>,
-        residuals: &[f64],
-    ) -> Option<Candidate> {
-        let key = keys[0];
-        let within = &visits[stretch.clone()];
-        let size = evidence::size(within);
-        let shown = within.iter().filter(|visit| visit.shows(size)).count();
-        let margin = within.iter().map(|v| v.margin(size)).reduce(f64::min)?;
-        if shown < LEAST_VISITS || 2.0 * margin < LEAST_EFFECT {
-            return None;
-        }
-        let first = within.first()?.night;
-        let last = within.last()?.night;
-        // Noise comes in spells, so the nights of the stretch itself may be the rougher measure.
-        let chance = f64::max(
-            self.chance(key, residuals, margin, 0..u32::MAX),
-            self.chance(key, residuals, margin, first..last + 2),
-        );
-        let before = stretch
-            .start
-            .checked_sub(1)
-            .map(|index| visits[index].night);
-        let until = (stretch.end < visits.len()).then_some(last);
-        let ends = usize::from(before.is_some()) + usize::from(until.is_some());
-        let for_choosing_ends = ends as f64 * (visits.len() as f64).ln();
-        Some(Candidate {
-            evidence: evidence::weigh(within, size, chance) - for_choosing_ends,
-            effect: Effect {
-                key,
-                rivals: keys[1..].to_vec(),
-                size,
-                since: before.map(|before| self.turning_night(key, size, before + 1..first)),
-                until,
-            },
-        })
-    }
-
-    /// How often a move in `nights` that does not cross the label shifts by `margin` in a given
-    /// direction. One such move is added, so it is never zero.
-    fn chance(&self, key: Key, residuals: &[f64], margin: f64, nights: Range<u32>) -> f64 {
-        let night = |to: u32| self.nodes.job(to).map_or(0, |job| job.night);
-        let moves = &self.nodes.moves;
-        let start = moves.partition_point(|moved| night(moved.to) < nights.start);
-        let end = moves.partition_point(|moved| night(moved.to) < nights.end);
-        let is_far = |index: &usize| residuals[*index].abs() >= margin;
-        let own = self.crossings(key).iter().map(|crossing| crossing.moved);
-        let own = own.filter(|index| (start..end).contains(index));
-        let far = (start..end).filter(is_far).count() - own.clone().filter(is_far).count();
-        let all = end - start - own.count();
-        (far as f64 / 2.0 + 1.0) / (all as f64 + 2.0)
-    }
-
-    /// The night in `nights` on which tests that stayed on the node became slow, or else their end.
-    fn turning_night(&self, key: Key, size: f64, nights: Range<u32>) -> u32 {
-        let moves = self.nodes.moves.iter().zip(ends(self.nodes));
-        let mut turns = moves.filter_map(|(moved, ends)| {
-            let [from, to] = ends.map(|index| &self.nodes.jobs[index]);
-            let stayed = from.has(key) && to.has(key);
-            let turned = nights.contains(&to.night) && moved.shift / size >= 0.5;
-            (stayed && turned).then_some(to.night)
-        });
-        turns.next().unwrap_or(nights.end)
     }
 }
 
