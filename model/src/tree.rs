@@ -76,19 +76,30 @@ impl<'a> Tree<'a> {
             }
         }
 
-        let mut totals = Totals::default();
-        for (index, node) in nodes.iter().enumerate() {
-            let measure = Measure::of(&node.measurement.metric, "s", node.depth > 0);
-            totals.add(index, measure, node.seconds);
-        }
-        let total = totals.time().map(|(index, _)| index);
-        let mut tree = Self { nodes, total };
+        let mut tree = Self { nodes, total: None };
+        tree.total = tree.total_among(|_| true);
         if let Some(whole) = tree.total_seconds().filter(|&seconds| seconds > 0.0) {
             tree.nodes
                 .iter_mut()
                 .for_each(|node| node.share = Some(node.seconds / whole));
         }
         tree
+    }
+
+    /// The index of the total among the timers whose names are `chosen`.
+    pub(crate) fn total_among(&self, chosen: impl Fn(&str) -> bool) -> Option<usize> {
+        let mut totals = Totals::default();
+        for (index, node) in self.nodes.iter().enumerate() {
+            let metric = &node.measurement.metric;
+            if chosen(metric) {
+                totals.add(
+                    index,
+                    Measure::of(metric, "s", node.depth > 0),
+                    node.seconds,
+                );
+            }
+        }
+        totals.time().map(|(index, _)| index)
     }
 
     /// The time of the whole test.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 
 use super::{Context, DEPTH, Sample, Source, StudyError, distinct, names, steady};
-use crate::tree::{Node, Tree};
+use crate::tree::Tree;
 use crate::{
     Glob, Measurement, Parameter, Point, Run, Series, SeriesInfo, Settings, TestResult, Time,
     metric_name, unit,
@@ -104,16 +104,10 @@ impl<'a> Case<'a> {
     /// The code's own timers, or the collector's if it has none.
     pub fn timers(&self) -> Tree<'a> {
         let mut tree = Tree::new(&self.newest.measurements);
-        // The code's own timers come first, then the wall time, then the CPU time.
-        let rank = |node: &Node| {
-            let mut names = COLLECTOR_TIMERS.iter();
-            names.position(|name| *name == node.measurement.metric)
-        };
-        let nodes = tree.nodes.iter().enumerate();
-        let outermost = nodes.filter(|(_, node)| node.depth == 0);
-        let total = outermost
-            .min_by(|(_, a), (_, b)| rank(a).cmp(&rank(b)).then(b.seconds.total_cmp(&a.seconds)));
-        tree.total = total.map(|(index, _)| index);
+        let own = tree.total_among(|metric| !COLLECTOR_TIMERS.contains(&metric));
+        // Where there are only sums over threads, a study of one is better than none.
+        let first = (!tree.nodes.is_empty()).then_some(0);
+        tree.total = own.or(tree.total).or(first);
         tree
     }
 
