@@ -2,19 +2,19 @@
 //!
 //! [`formats`] turns files into runs, and [`cli`] is the command line. Behind it, a `suite` is
 //! expanded in a `workspace` into `job`s, which a `scheduler` runs. `nightly` makes a run of their
-//! results and `delivery` takes that to the server; `bisect` and `sweep` compare `trial`s instead.
+//! results and `delivery` takes that to the server; `investigate` and `sweep` compare `trial`s instead.
 
 pub mod cli;
 pub mod doctor;
 pub mod formats;
 pub mod secrets;
 
-mod bisect;
 mod console;
 mod delivery;
 mod disk;
 mod error;
 mod git;
+mod investigate;
 mod job;
 mod lock;
 mod nightly;

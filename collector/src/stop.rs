@@ -17,6 +17,8 @@ pub(crate) const TICK: Duration = Duration::from_millis(50);
 pub(crate) struct Stop {
     signalled: Arc<AtomicBool>,
     deadline: Option<Instant>,
+    /// One more cause, with its reason.
+    other: Option<(Arc<AtomicBool>, &'static str)>,
 }
 
 impl Stop {
@@ -34,15 +36,33 @@ impl Stop {
     /// The same signals, and a deadline counted from now.
     pub(crate) fn within(&self, limit: Option<Duration>) -> Self {
         Self {
-            signalled: Arc::clone(&self.signalled),
             deadline: limit.and_then(|limit| Instant::now().checked_add(limit)),
+            ..self.clone()
         }
+    }
+
+    /// The same, but it also ends the work once `flag` is set.
+    pub(crate) fn or_when(&self, flag: Arc<AtomicBool>, reason: &'static str) -> Self {
+        Self {
+            other: Some((flag, reason)),
+            ..self.clone()
+        }
+    }
+
+    /// Until the deadline, if there is one.
+    pub(crate) fn time_left(&self) -> Option<Duration> {
+        Some(self.deadline?.saturating_duration_since(Instant::now()))
     }
 
     /// Why the work should end, if it should.
     pub(crate) fn reason(&self) -> Option<&'static str> {
         if self.signalled.load(Ordering::Relaxed) {
             return Some("interrupted by a signal");
+        }
+        if let Some((flag, reason)) = &self.other
+            && flag.load(Ordering::Relaxed)
+        {
+            return Some(reason);
         }
         let late = self
             .deadline

@@ -1,4 +1,4 @@
-//! Measuring one metric of rival tests side by side, for sweeps and bisection.
+//! Measuring one metric of rival tests side by side, for sweeps and investigations.
 
 use std::path::{Path, PathBuf};
 
@@ -6,7 +6,7 @@ use crevasse_model::{Direction, Failure, FailureKind, stats, unit};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
-use crate::job::{JobDir, Record};
+use crate::job::{Facts, JobDir, Record};
 use crate::process::failure;
 use crate::stop::Stop;
 use crate::suite::{Test, Variant};
@@ -144,6 +144,18 @@ impl JobRunner {
         &self.folder
     }
 
+    /// Those of the node that ran the last job.
+    pub(crate) fn last_facts(&self) -> Result<Facts> {
+        let job = JobDir::open(&self.job_folder(self.next - 1))?;
+        let mut facts = job.facts()?;
+        facts.extend(job.records()?.into_iter().flat_map(|record| record.facts));
+        Ok(facts)
+    }
+
+    fn job_folder(&self, number: usize) -> PathBuf {
+        self.folder.join(format!("{number:04}"))
+    }
+
     /// Runs the tests interleaved in one allocation. A failure that is not the test's own is an error.
     pub(crate) fn measure(
         &mut self,
@@ -156,10 +168,7 @@ impl JobRunner {
         for test in &mut tests {
             test.repetitions = repetitions;
         }
-        let dir = JobDir::create(
-            self.folder.join(format!("{:04}", self.next)),
-            workspace.job(tests)?,
-        )?;
+        let dir = JobDir::create(self.job_folder(self.next), workspace.job(tests)?)?;
         self.next += 1;
         workspace
             .scheduler

@@ -147,11 +147,12 @@ impl<'a> Workspace<'a> {
         let mut places = Vec::new();
         for source in &suite.file.source {
             let mut place = Place::new(suite, source, work_dir);
-            if place.origin.is_none() {
-                let checkout = Checkout {
-                    folder: place.folder,
-                    stop,
-                };
+            let checkout = Checkout {
+                folder: place.folder.clone(),
+                stop,
+            };
+            // A folder outside git is used as it is.
+            if place.origin.is_none() && checkout.commit("HEAD").is_ok() {
                 let root = checkout.git(&["rev-parse", "--show-toplevel"])?;
                 place.inner = checkout.git(&["rev-parse", "--show-prefix"])?.into();
                 place.folder = clone_folder(work_dir, source);

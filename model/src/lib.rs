@@ -12,6 +12,7 @@ pub mod display;
 mod glob;
 mod history;
 pub mod incident;
+pub mod investigation;
 pub mod judge;
 pub mod limits;
 pub mod nodes;

@@ -1,17 +1,21 @@
 //! `collect bisect`
 
+use crevasse_model::context::RevisionRange;
+use crevasse_model::display;
+use crevasse_model::investigation::{Assignment, Outcome, Purpose, Record};
 use crevasse_model::stats::turns::FIRST_LOOK;
 use serde::Deserialize;
 
 use super::options::{Format, ServerOptions, SuiteOptions, pair};
-use crate::bisect::{self, Range, Request};
 use crate::console::note;
 use crate::delivery::Client;
+use crate::disk;
 use crate::error::{Error, Result};
+use crate::investigate::{self, BisectReport, Investigator, Occupation, Question};
 use crate::job::WALL_TIME;
 use crate::stop::Stop;
 use crate::suite::Suite;
-use crate::workspace::Pins;
+use crate::workspace::Workspace;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct BisectArgs {
@@ -57,7 +61,7 @@ pub(super) struct BisectArgs {
 struct Incident {
     machine: String,
     origin: Origin,
-    revisions: Vec<Range>,
+    revisions: Vec<RevisionRange>,
 }
 
 #[derive(Deserialize)]
@@ -77,17 +81,101 @@ fn fraction(text: &str) -> Result<f64, &'static str> {
 /// Tells whether a commit was found.
 pub(super) fn bisect(args: BisectArgs) -> Result<bool> {
     let suite = args.suite.load()?;
-    let request = args.request(&suite)?;
-    let stop = Stop::on_signals();
-    let _lock = args.suite.occupy(&suite, &stop)?;
-    let outcome = bisect::bisect(&suite, &request, &stop);
-    let report = stop.check().and(outcome)?;
-    args.format.print(&report)?;
-    Ok(report.culprit.is_some())
+    let connect = |_| Client::new(&args.server.settings(Some(&suite)));
+    let client = args.incident.map(connect).transpose()?;
+    let mut assignment = args.assignment(&suite, client.as_ref())?;
+    let occupation = Occupation::take(&suite, args.suite.wait, &Stop::on_signals())?;
+    let stop = &occupation.stop;
+    let source = resolve_ranges(&suite, &mut assignment, stop)?;
+
+    // Only what the server asked for is stored there. Any other range may be another matter.
+    let is_stored = assignment.levels.is_some();
+    let mut investigator =
+        Investigator::new(&suite, client.as_ref().filter(|_| is_stored), None, stop)?;
+    assignment.id = args.id(&assignment);
+    let unfinished = investigator
+        .saved(&assignment.id)
+        .filter(|saved| !saved.record().finished);
+    let mut investigation = match unfinished {
+        Some(saved) => {
+            note!("resuming an earlier bisection");
+            saved
+        }
+        None => investigator.begin(assignment, args.max_repetitions)?,
+    };
+    let pursued = investigator.pursue(&mut investigation);
+    if let Err(error) = investigator.finish() {
+        note!("warning: {error}");
+    }
+    let record = investigation.record();
+    if !record.finished {
+        note!("the same command resumes the bisection");
+    }
+    pursued?;
+    if let Some(reason) = unusable_end(record) {
+        return Err(Error::Measurement(reason));
+    }
+    args.format.print(&BisectReport::new(record, &source))?;
+    Ok(record.culprit.is_some())
+}
+
+/// Why an end of the range could not be measured, if that is how the bisection ended.
+fn unusable_end(record: &Record) -> Option<String> {
+    let last = record.experiments.last()?;
+    let failed = last.purpose == Purpose::Compare && last.outcome == Some(Outcome::Skipped);
+    record.reason.clone().filter(|_| failed)
+}
+
+/// Turns the ends of each range into hashes and checks them. Gives the last source that has one.
+fn resolve_ranges(suite: &Suite, assignment: &mut Assignment, stop: &Stop) -> Result<String> {
+    let mut searched = None;
+    let mut same = None;
+    for place in &Workspace::new(suite)?.places {
+        let name = &place.source.name;
+        let (Some(good), Some(bad)) = (assignment.old.get_mut(name), assignment.new.get_mut(name))
+        else {
+            continue;
+        };
+        *good = investigate::resolve(place, good, stop)?;
+        *bad = investigate::resolve(place, bad, stop)?;
+        if good == bad {
+            same.get_or_insert_with(|| display::commit(good).to_owned());
+        } else if investigate::is_ancestor(place, [good, bad], stop) {
+            searched = Some(name.clone());
+        } else {
+            stop.check()?;
+            return Err(Error::Usage(format!(
+                "{} is no ancestor of {}: `good` must be the older end, even of an improvement",
+                display::commit(good),
+                display::commit(bad)
+            )));
+        }
+    }
+    let same = same.unwrap_or_default();
+    searched.ok_or_else(|| Error::Usage(format!("good and bad are the same commit, {same}")))
 }
 
 impl BisectArgs {
-    fn request(&self, suite: &Suite) -> Result<Request> {
+    /// The same for the same request, so that running it again resumes it.
+    fn id(&self, assignment: &Assignment) -> String {
+        let Assignment {
+            test,
+            metric,
+            old,
+            new,
+            ..
+        } = assignment;
+        let effort = (self.max_repetitions, self.min_change);
+        let request = (self.incident, test, metric, old, new, effort);
+        format!("bisect-{}", disk::digest(format!("{request:?}").as_bytes()))
+    }
+
+    fn has_overrides(&self) -> bool {
+        let options = [&self.source, &self.good, &self.test, &self.metric];
+        options.iter().any(|option| option.is_some()) || !self.revision.is_empty()
+    }
+
+    fn assignment(&self, suite: &Suite, client: Option<&Client>) -> Result<Assignment> {
         let usage = |problem: &str| Error::Usage(format!("{} {problem}", suite.path.display()));
         let first = suite
             .file
@@ -101,81 +189,99 @@ impl BisectArgs {
         if let Some(unknown) = named.find(|name| suite.source(name).is_none()) {
             return Err(usage(&format!("has no source {unknown:?}")));
         }
-        let mut request = Request {
-            test: String::new(),
-            metric: WALL_TIME.to_owned(),
-            ranges: Vec::new(),
-            pins: Pins::new(),
-            rose: None,
-            max_repetitions: self.max_repetitions,
-            min_change: self.min_change,
-        };
-        if let Some(id) = self.incident {
-            let client = Client::new(&self.server.settings(Some(suite)))?;
-            self.adopt(
-                client.get(&format!("incidents/{id}"), &Stop::default())?,
-                suite,
-                &mut request,
-            );
+        let mut assignment = Assignment::default();
+        assignment.metric = WALL_TIME.to_owned();
+        if let Some((id, client)) = self.incident.zip(client) {
+            assignment = self.of_incident(id, client, suite)?;
         }
-        request.test = self.test.clone().unwrap_or(request.test);
-        request.metric = self.metric.clone().unwrap_or(request.metric);
-        request.pins.extend(self.revision.iter().cloned());
-        if let (Some(good), Some(bad)) = (self.good.clone(), self.bad.clone()) {
-            request.ranges = vec![(
-                self.source.as_ref().unwrap_or(&first.name).clone(),
-                [good, bad],
-            )];
+        assignment.min_change = self.min_change;
+        assignment.test = self.test.clone().unwrap_or(assignment.test);
+        assignment.metric = self.metric.clone().unwrap_or(assignment.metric);
+        let given = self.good.clone().zip(self.bad.clone());
+        if given.is_some() {
+            assignment.new = assignment.old.clone();
         }
-        if request.ranges.is_empty() {
+        for (name, commit) in &self.revision {
+            if assignment.old.get(name) == assignment.new.get(name) {
+                assignment.old.insert(name.clone(), commit.clone());
+                assignment.new.insert(name.clone(), commit.clone());
+            }
+        }
+        if let Some((good, bad)) = given {
+            let source = self.source.as_ref().unwrap_or(&first.name);
+            assignment.old.insert(source.clone(), good);
+            assignment.new.insert(source.clone(), bad);
+            return Ok(assignment);
+        }
+        let mut sources = suite.file.source.iter().map(|source| &source.name);
+        let ends = |name: &String| assignment.old.get(name).zip(assignment.new.get(name));
+        if !sources.any(|name| ends(name).is_some_and(|(old, new)| old != new)) {
             let problem = "has no source to search whose revision changed in this incident; \
-                           look at the incident's environment, or give --good and --bad";
+                           try `collect investigate`, or give --good and --bad";
             return Err(usage(problem));
         }
-        Ok(request)
+        Ok(assignment)
     }
 
-    fn adopt(&self, incident: Incident, suite: &Suite, request: &mut Request) {
-        if incident.machine != suite.machine() {
+    fn of_incident(&self, id: u64, client: &Client, suite: &Suite) -> Result<Assignment> {
+        let stop = Stop::default();
+        let incident: Incident = client.get(&format!("incidents/{id}"), &stop)?;
+        let is_here = incident.machine == suite.machine();
+        if !is_here {
             note!(
                 "warning: the incident is from {}, and this is {}",
                 incident.machine,
                 suite.machine()
             );
         }
-        let Origin {
-            test,
-            metric,
-            ratio,
-        } = incident.origin;
-        (request.test, request.metric) = (test, metric);
-        request.rose = ratio
-            .filter(|_| self.test.is_none() && self.metric.is_none())
+        if is_here && !self.has_overrides() {
+            let question = Question {
+                machine: &incident.machine,
+                suite: &suite.name,
+                run: None,
+                incident: Some(id),
+                again: true,
+            };
+            match question.ask(client, &stop) {
+                Ok(Some(mut wanted)) if !wanted.is_empty() => return Ok(wanted.remove(0)),
+                Ok(_) => {}
+                Err(error) => note!("warning: {error}"),
+            }
+        }
+        note!("the outcome will not be stored on the server");
+        Ok(self.adopt(incident, suite))
+    }
+
+    fn adopt(&self, incident: Incident, suite: &Suite) -> Assignment {
+        let is_same_series = self.test.is_none() && self.metric.is_none();
+        let mut assignment = Assignment::default();
+        assignment.test = incident.origin.test;
+        assignment.metric = incident.origin.metric;
+        assignment.rose = incident
+            .origin
+            .ratio
+            .filter(|_| is_same_series)
             .map(|ratio| ratio > 1.0);
-        for Range {
-            name,
-            before,
-            after,
-        } in incident.revisions
-        {
-            let (Some(before), Some(after)) = (before, after) else {
+        for range in incident.revisions {
+            let changed = range.changed();
+            let name = range.name;
+            let (Some(before), Some(after)) = (range.before, range.after) else {
                 continue;
             };
-            let chosen = self.source.as_ref().is_none_or(|source| *source == name);
-            if before != after && suite.source(&name).is_none() {
+            if changed && suite.source(&name).is_none() {
                 note!("warning: {name} changed too, but is no source of the suite");
-            } else if before != after && chosen {
-                request.ranges.push((name.clone(), [before.clone(), after]));
             }
-            request.pins.insert(name, before);
+            let chosen = self.source.as_ref().is_none_or(|source| *source == name);
+            assignment.new.insert(
+                name.clone(),
+                if changed && chosen {
+                    after
+                } else {
+                    before.clone()
+                },
+            );
+            assignment.old.insert(name, before);
         }
-        let position = |name: &String| {
-            suite
-                .file
-                .source
-                .iter()
-                .position(|source| source.name == *name)
-        };
-        request.ranges.sort_by_key(|(name, _)| position(name));
+        assignment
     }
 }

@@ -4,6 +4,7 @@ mod bisect;
 mod deliver;
 mod doctor;
 mod init;
+mod investigate;
 mod options;
 mod remote;
 mod run;
@@ -42,6 +43,8 @@ enum Command {
     Flush(deliver::FlushArgs),
     /// Send existing output files
     Submit(deliver::SubmitArgs),
+    /// Find out whether a slowdown is the code, the machine or noise, and which commit
+    Investigate(investigate::InvestigateArgs),
     /// Find the commit that changed a metric
     Bisect(bisect::BisectArgs),
     /// Search a test's parameters for the best setting
@@ -53,7 +56,7 @@ enum Command {
 
 /// Runs a command. The exit code is 2 when it ended but not all went well, such as with a failed test.
 ///
-/// `run`, `bisect` and `sweep` catch SIGINT and SIGTERM for the rest of the process's life.
+/// `run`, `investigate`, `bisect` and `sweep` catch SIGINT and SIGTERM for the rest of the process's life.
 pub fn run(args: Args) -> Result<ExitCode, Error> {
     let all_well = match args.command {
         Command::Init(args) => init::init(&args).map(|()| true),
@@ -61,6 +64,7 @@ pub fn run(args: Args) -> Result<ExitCode, Error> {
         Command::Run(args) => run::run(args),
         Command::Flush(args) => deliver::flush(&args),
         Command::Submit(args) => deliver::submit(&args),
+        Command::Investigate(args) => investigate::investigate(args).map(|()| true),
         Command::Bisect(args) => bisect::bisect(args),
         Command::Sweep(args) => sweep::sweep(args).map(|()| true),
         Command::Job { folder } => {

@@ -40,7 +40,7 @@ pub(super) struct SuiteOptions {
     scheduler: Option<SchedulerKind>,
     /// Wait this long for another collector to leave the work folder
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = humantime::parse_duration)]
-    wait: Duration,
+    pub wait: Duration,
 }
 
 /// How to reach a server.

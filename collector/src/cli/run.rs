@@ -12,6 +12,7 @@ use crate::delivery::{self, Client, ServerSettings, Spool};
 use crate::disk;
 use crate::error::{At, Error, Result};
 use crate::git;
+use crate::investigate::{self, Question, Reports, Settings};
 use crate::nightly::{self, Destination, Plan};
 use crate::stop::Stop;
 use crate::suite::Suite;
@@ -77,6 +78,10 @@ pub(super) fn run(args: RunArgs) -> Result<bool> {
             nightly::describe(&plan)?,
             args.describe_delivery(&suite, &server)
         ))?;
+        if let Some(settings) = Settings::stated(&suite).filter(|_| args.sends(&server)) {
+            let budget = humantime::format_duration(settings.budget);
+            console::print(&format!("investigate any slowdown, for {budget} at most"))?;
+        }
         // A missing token file should show now, not after the night's work.
         if server.url.is_some() && args.output.is_none() {
             Client::new(&server)?;
@@ -93,7 +98,7 @@ pub(super) fn run(args: RunArgs) -> Result<bool> {
     }
 
     let stop = Stop::on_signals();
-    let lock = args.suite.occupy(&suite, &stop)?;
+    let lock = investigate::occupy_for_run(&suite, args.suite.wait, &stop)?;
     plan.header.time = args.time.unwrap_or_else(now);
     let destination = if args.output.is_some() {
         Destination::Caller
@@ -104,6 +109,11 @@ pub(super) fn run(args: RunArgs) -> Result<bool> {
         destination,
         &stop.within(args.deadline.or(suite.file.deadline)),
     )?;
+    if destination == Destination::Spool
+        && let Err(error) = investigate::record_run(&plan.workspace, &run)
+    {
+        note!("warning: cannot record the run's commits: {error}");
+    }
     drop(lock);
 
     let passed = !run.results.is_empty() && run.results.iter().all(|result| result.passed);
@@ -117,13 +127,56 @@ pub(super) fn run(args: RunArgs) -> Result<bool> {
     }
     let spool = Spool::new(suite.spool_dir());
     let pending = spool.pending()?;
-    if args.no_send || server.url.is_none() {
+    if !args.sends(&server) {
         delivery::report_waiting(&spool, pending.len());
         return Ok(passed);
     }
     let client =
         Client::new(&server).inspect_err(|_| delivery::report_waiting(&spool, pending.len()))?;
-    Ok(delivery::deliver(&client, &spool, &pending, &stop)? && passed)
+    let deliver = || delivery::deliver(&client, &spool, &pending, &stop);
+    let delivered = match Settings::stated(&suite) {
+        Some(settings) => deliver_and_investigate(deliver, &suite, settings, &run, &client, &stop)?,
+        None => deliver()?,
+    };
+    Ok(delivered && passed)
+}
+
+/// The run's report waits meanwhile. An investigation that fails is only a warning.
+fn deliver_and_investigate(
+    deliver: impl Fn() -> Result<bool>,
+    suite: &Suite,
+    settings: &Settings,
+    run: &Run,
+    client: &Client,
+    stop: &Stop,
+) -> Result<bool> {
+    let deadline = settings.deadline(stop);
+    let impatient = client.without_retries();
+    investigate::hold_report(&impatient, run, settings.budget);
+    let delivered = deliver();
+    let question = Question {
+        machine: &run.machine,
+        suite: &suite.name,
+        run: Some(&run.id),
+        incident: None,
+        again: false,
+    };
+    if delivered.is_ok() {
+        match investigate::investigate(
+            suite,
+            client,
+            &question,
+            Some(run),
+            Duration::ZERO,
+            &deadline,
+        ) {
+            Ok(items) if items.is_empty() => {}
+            Ok(items) => console::print(&Reports { items }.to_string())?,
+            Err(error) => note!("warning: cannot investigate: {error}"),
+        }
+    }
+    investigate::hold_report(&impatient, run, Duration::ZERO);
+    delivered
 }
 
 /// Milliseconds keep apart the ids of runs that start within a second.
@@ -175,6 +228,10 @@ impl RunArgs {
             }
         }
         Ok((run, pins))
+    }
+
+    fn sends(&self, server: &ServerSettings) -> bool {
+        server.url.is_some() && self.output.is_none() && !self.no_send
     }
 
     fn describe_delivery(&self, suite: &Suite, server: &ServerSettings) -> String {

@@ -23,11 +23,19 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(20);
 const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 const MAX_REPLY_BYTES: u64 = 64 << 20;
 
+#[derive(Clone)]
 pub(crate) struct Client {
     http: reqwest::blocking::Client,
     /// Without a trailing slash.
     base: String,
     retries: u32,
+}
+
+/// The server's last word on a request that the first release does not know.
+pub(crate) enum Answer<T> {
+    Given(T),
+    NoSuchRoute,
+    Refused(String),
 }
 
 /// The server's last word on a run.
@@ -174,6 +182,47 @@ impl Client {
         )?)
     }
 
+    /// Reads `/api/v1/PATH` with these parameters.
+    pub(crate) fn query<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        query: &[(&str, String)],
+        stop: &Stop,
+    ) -> Result<Answer<T>> {
+        let request = || {
+            self.http
+                .get(format!("{}/api/v1/{path}", self.base))
+                .query(query)
+        };
+        let reply = self.send(request, stop)?;
+        reply
+            .refusal()
+            .map_or_else(|| self.parse(&reply).map(Answer::Given), Ok)
+    }
+
+    /// Sends JSON to `/api/v1/PATH`.
+    pub(crate) fn post(&self, path: &str, json: &[u8], stop: &Stop) -> Result<Answer<()>> {
+        let request = || {
+            self.http
+                .post(format!("{}/api/v1/{path}", self.base))
+                .header(header::CONTENT_TYPE, "application/json")
+                .body(json.to_vec())
+        };
+        let reply = self.send(request, stop)?;
+        let confirmed = || {
+            self.parse::<serde::de::IgnoredAny>(&reply)
+                .map(|_| Answer::Given(()))
+        };
+        reply.refusal().map_or_else(confirmed, Ok)
+    }
+
+    pub(crate) fn without_retries(&self) -> Self {
+        Self {
+            retries: 0,
+            ..self.clone()
+        }
+    }
+
     fn parse<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T> {
         let address = self.address();
         if !reply.status.is_success() {
@@ -266,6 +315,14 @@ fn root_cause(error: &dyn std::error::Error) -> String {
 impl Reply {
     fn is_transient(&self) -> bool {
         self.status.is_server_error() || matches!(self.status.as_u16(), 408 | 429)
+    }
+
+    fn refusal<T>(&self) -> Option<Answer<T>> {
+        match self.status.as_u16() {
+            404 if self.complaint().contains("no such route") => Some(Answer::NoSuchRoute),
+            400 | 409 | 413 | 422 => Some(Answer::Refused(self.complaint())),
+            _ => None,
+        }
     }
 
     fn retry_after(&self) -> Option<Duration> {

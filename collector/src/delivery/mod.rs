@@ -1,6 +1,7 @@
 //! Getting runs from the spool to the server, so that none is lost and none is stored twice.
 
 mod client;
+mod extras;
 mod spool;
 
 use std::path::{Path, PathBuf};
@@ -9,7 +10,8 @@ use std::time::Duration;
 use crevasse_model::display::plural;
 use serde::Deserialize;
 
-pub(crate) use client::Client;
+pub(crate) use client::{Answer, Client};
+pub(crate) use extras::Extras;
 pub(crate) use spool::{Spool, UploadMode};
 
 use crate::console::{self, note};
@@ -51,6 +53,9 @@ pub(crate) fn deliver(
     entries: &[PathBuf],
     stop: &Stop,
 ) -> Result<bool> {
+    // First, so that the runs' reports can use them. But they must never hold a run up.
+    let extras = Extras::beside(spool);
+    extras.try_delivery(client);
     let mut all_stored = true;
     for (index, entry) in entries.iter().enumerate() {
         match stop
@@ -63,6 +68,9 @@ pub(crate) fn deliver(
                 return Err(error);
             }
         }
+    }
+    if let Err(error) = extras.deliver(client, stop) {
+        note!("warning: lists of commits or verdicts still wait: {error}");
     }
     Ok(all_stored)
 }

@@ -36,6 +36,7 @@ pub(crate) struct SuiteFile {
     pub facts: BTreeMap<String, String>,
     pub server: ServerSettings,
     pub scheduler: SchedulerEntry,
+    pub investigate: Option<crate::investigate::Settings>,
     pub defaults: TestEntry,
     pub source: Vec<Source>,
     pub build: Vec<BuildEntry>,

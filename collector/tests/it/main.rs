@@ -4,6 +4,7 @@
 mod bisect;
 mod delivery;
 mod formats;
+mod investigate;
 mod kills;
 mod lmod;
 mod locks;

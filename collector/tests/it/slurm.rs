@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use crevasse_model::FailureKind::{Cancelled, Error, NodeLost, QueueTimeout, Scheduler, Timeout};
 use tempfile::TempDir;
 
+use crate::investigate;
 use crate::support::{Guard, Said, Site, eventually, failure, kinds, samples};
 
 struct Cluster {
@@ -270,4 +271,22 @@ fn a_timed_out_srun_leaves_no_rank_to_slow_the_next_test() {
         "#,
     );
     assert_eq!(kinds(&cluster.site.run(&[])), [Some(Timeout), None]);
+}
+
+#[test]
+#[ignore = "needs Slurm and munge"]
+fn an_investigation_measures_its_rivals_in_one_allocation() {
+    let cluster = Cluster::start(investigate::SUITE);
+    let site = &cluster.site;
+    let (commits, server) = investigate::slow_night(site, 2, 2);
+    site.collect(&["investigate", "--url", &server.url])
+        .exits(0);
+    assert_eq!(
+        investigate::last_record(&server)["culprit"]["commit"],
+        commits[2]
+    );
+    let jobs = site.read("turns");
+    let jobs: Vec<&str> = jobs.lines().collect();
+    let executions = jobs.chunk_by(|a, b| a == b).map(<[_]>::len);
+    assert_eq!(Vec::from_iter(executions), [10, 15, 10]);
 }

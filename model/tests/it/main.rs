@@ -8,6 +8,7 @@ mod check;
 mod context;
 mod display;
 mod incidents;
+mod investigation;
 mod judging;
 mod paired;
 mod paper;

@@ -6,7 +6,7 @@ use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use crevasse_model::Run;
-use serde_json::json;
+use serde_json::{Value, json};
 
 /// What to do with one request.
 #[derive(Clone)]
@@ -31,6 +31,10 @@ pub struct State {
     pub runs: BTreeMap<String, Run>,
     /// The request line and headers of each request.
     pub requests: Vec<String>,
+    /// The assignments to hand out. With none, the routes that the first release lacks are missing.
+    pub wanted: Option<Vec<Value>>,
+    /// The bodies that those routes took, each with its route.
+    pub posted: Vec<(&'static str, Value)>,
     hanging: Vec<TcpStream>,
 }
 
@@ -91,8 +95,11 @@ fn request(stream: &TcpStream) -> Option<(String, Vec<u8>)> {
 
 impl State {
     fn answer(&mut self, mut stream: TcpStream, head: String, body: &[u8]) {
+        let newer = self.newer_route(&head, body);
         self.requests.push(head);
-        let act = self.script.pop_front().unwrap_or(Act::Store);
+        let act = newer
+            .or_else(|| self.script.pop_front())
+            .unwrap_or(Act::Store);
         if let Act::Die { stored: true } | Act::Hang { stored: true } = act {
             self.store(body);
         }
@@ -110,6 +117,22 @@ impl State {
             stream,
             "HTTP/1.1 {status} Status\r\n{headers}\r\n\r\n{text}"
         );
+    }
+
+    fn newer_route(&mut self, head: &str, body: &[u8]) -> Option<Act> {
+        let mut routes = ["commit-lists", "investigations", "report-holds"].into_iter();
+        let route = routes.find(|route| head.contains(&format!("/api/v1/{route}")))?;
+        let Some(wanted) = &self.wanted else {
+            let error =
+                json!({"error": {"code": "not_found", "message": "there is no such route"}});
+            return Some(Act::Reply(404, error.to_string()));
+        };
+        self.posted
+            .extend(serde_json::from_slice(body).map(|body| (route, body)));
+        Some(Act::Reply(
+            200,
+            json!({"ready": true, "items": wanted}).to_string(),
+        ))
     }
 
     fn store(&mut self, body: &[u8]) -> (u16, String) {
