@@ -4,11 +4,13 @@ use chrono::NaiveDate;
 use crevasse_model::context::{Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::incident::{Cause, Shape};
+use crevasse_model::investigation::CommitList;
 use crevasse_model::{Kind, display, judge};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::email::ChangeSummary;
+use crate::investigation::InvestigationView;
 
 // Reports are stored with it, so a new field needs a default.
 /// An incident as it stands, or as it stood on the night of a report.
@@ -64,6 +66,11 @@ pub struct IncidentView {
     pub environment: Vec<Difference>,
     /// Whether other machines saw it, for the incidents that are told in full.
     pub elsewhere: Option<Elsewhere>,
+    /// The commits in `revisions`, where the collector recorded them.
+    #[serde(default)]
+    pub commits: Vec<CommitList>,
+    /// What an experiment found, if there was one.
+    pub investigation: Option<InvestigationView>,
 }
 
 /// The end of an incident.
@@ -118,6 +125,8 @@ impl IncidentView {
             revisions: Vec::new(),
             environment: Vec::new(),
             elsewhere: None,
+            commits: Vec::new(),
+            investigation: None,
         }
     }
 
@@ -132,8 +141,27 @@ impl IncidentView {
         self.headline_with(str::to_owned)
     }
 
+    /// The headline, if an experiment blames a commit or the machine.
+    pub(crate) fn verdict_headline(&self, name: impl Fn(&str) -> String) -> Option<String> {
+        let found = self.investigation.as_ref();
+        found
+            .filter(|found| found.cause() == self.cause)?
+            .headline(name)
+    }
+
+    /// The command that would find its cause, while that is worth running.
+    pub(crate) fn command(&self) -> Option<String> {
+        let is_unexplained = self.cause.is_none() && self.investigation.is_none();
+        let can_be_measured = self.shape == Shape::Step && self.origin.ratio.is_some();
+        (self.is_open() && is_unexplained && can_be_measured)
+            .then(|| format!("crevasse collect investigate {}", self.id))
+    }
+
     /// The headline, with each name passed through `name`.
     pub(crate) fn headline_with(&self, name: impl Fn(&str) -> String) -> String {
+        if let Some(headline) = self.verdict_headline(&name) {
+            return headline;
+        }
         let test = name(&self.origin.test);
         let origin = format!("{} {}", name(&self.origin.metric), self.origin.size());
         let story = match self.total() {
@@ -144,7 +172,7 @@ impl IncidentView {
             }
             Total::Against(total) => format!("{test} (total {}): {origin}", total.size()),
         };
-        story + self.cause_words()
+        story + &self.cause_words()
     }
 
     /// The headline in the parts of a list's row.
@@ -169,7 +197,7 @@ impl IncidentView {
         Lead {
             change,
             title,
-            rest: rest + self.cause_words(),
+            rest: rest + &self.cause_words(),
         }
     }
 
@@ -192,11 +220,21 @@ impl IncidentView {
         }
     }
 
-    fn cause_words(&self) -> &'static str {
-        match self.cause {
+    fn cause_words(&self) -> String {
+        if let Some(culprit) = self
+            .investigation
+            .as_ref()
+            .and_then(|found| found.culprit.as_ref())
+        {
+            return format!(", by commit {}", display::commit(&culprit.commit.commit));
+        }
+        let words = match self.cause {
+            Some(Cause::Code) => ", caused by the code",
+            Some(Cause::Machine) => ", caused by the machine",
             Some(Cause::Parameters) => ", with new parameters",
             _ => "",
-        }
+        };
+        words.to_owned()
     }
 
     pub(crate) fn is_regression(&self) -> bool {

@@ -6,6 +6,7 @@ mod assets;
 mod compat;
 pub mod email;
 pub mod incident;
+pub mod investigation;
 mod links;
 pub mod pages;
 pub mod plot;

@@ -31,6 +31,11 @@ pub const MIGRATIONS: &[Migration] = &[
     step(6, "judgement", include_str!("../sql/0006_judgement.sql")),
     step(7, "accidents", include_str!("../sql/0007_accidents.sql")),
     step(8, "nodes", include_str!("../sql/0008_nodes.sql")),
+    step(
+        9,
+        "investigations",
+        include_str!("../sql/0009_investigations.sql"),
+    ),
 ];
 
 /// The newest schema version that this build knows.

@@ -107,6 +107,25 @@ fn compare_url(repository: &str, before: &str, after: &str) -> Option<String> {
     if same_commit(before, after) || !is_plain(before) || !is_plain(after) {
         return None;
     }
+    web_page(repository, |host| match host {
+        "bitbucket.org" => format!("branches/compare/{after}%0D{before}"),
+        _ if host.contains("gitlab") => format!("-/compare/{before}...{after}"),
+        _ => format!("compare/{before}...{after}"),
+    })
+}
+
+/// The web page of a commit, where the repository has one.
+pub fn commit_url(repository: &str, commit: &str) -> Option<String> {
+    let url = web_page(repository, |host| match host {
+        "bitbucket.org" => format!("commits/{commit}"),
+        _ if host.contains("gitlab") => format!("-/commit/{commit}"),
+        _ => format!("commit/{commit}"),
+    });
+    url.filter(|_| is_plain(commit))
+}
+
+/// `page` gives the path within the repository, from its host.
+fn web_page(repository: &str, page: impl Fn(&str) -> String) -> Option<String> {
     let (scheme, rest) = repository.split_once("://").unwrap_or(("scp", repository));
     // Drops the user name, and with it any password.
     let rest = rest.rsplit('@').next()?;
@@ -121,14 +140,7 @@ fn compare_url(repository: &str, before: &str, after: &str) -> Option<String> {
     if !host.split(':').all(is_plain) || !is_plain(path) {
         return None;
     }
-    let page = if host == "bitbucket.org" {
-        format!("branches/compare/{after}%0D{before}")
-    } else if host.contains("gitlab") {
-        format!("-/compare/{before}...{after}")
-    } else {
-        format!("compare/{before}...{after}")
-    };
-    Some(format!("{scheme}://{host}/{path}/{page}"))
+    Some(format!("{scheme}://{host}/{path}/{}", page(host)))
 }
 
 fn is_plain(text: &str) -> bool {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::support::repository::Repository;
 use crate::support::server::Server;
-use crate::support::{Guard, Site, eventually};
+use crate::support::{Guard, Site};
 
 /// Builds and executions are logged. Each waits at the file `gate` once that holds its number.
 pub const SUITE: &str = r#"
@@ -25,9 +25,8 @@ pub const SUITE: &str = r#"
 const STEP: &str = r#"
     echo "${SLURM_JOB_ID-}" >> "$LOGS/$1"
     while test "$(cat "$LOGS/gate" 2>/dev/null)" = "$1 $(wc -l < "$LOGS/$1")"; do
-        touch "$LOGS/waiting"; sleep 0.05
+        echo $$ > "$LOGS/next"; mv "$LOGS/next" "$LOGS/waiting"; sleep 0.05
     done
-    if test -e "$LOGS/waiting"; then rm "$LOGS/waiting"; fi
 "#;
 
 /// Commits of which the one at `culprit` is the first that is slow, and a server that asks about them.
@@ -71,11 +70,6 @@ fn start_until(site: &Site, arguments: &[&str], step: &str) -> Guard {
     collector
 }
 
-fn open_gate(site: &Site) {
-    site.write("gate", "");
-    eventually("the step to go on", || !site.path("waiting").exists());
-}
-
 #[test]
 fn killed_in_each_step_it_goes_on_from_there_and_is_not_done_twice() {
     let site = Site::new(SUITE);
@@ -95,9 +89,11 @@ fn killed_in_each_step_it_goes_on_from_there_and_is_not_done_twice() {
     for (log, more) in steps {
         let step = format!("{log} {}", count(&site, log) + more);
         drop(start_until(&site, &arguments, &step));
-        open_gate(&site);
+        site.wait_for_death("waiting");
+        std::fs::remove_file(site.path("waiting")).unwrap();
         assert_eq!(last_record(&server)["finished"], false, "{step}");
     }
+    site.write("gate", "");
     site.collect(&arguments)
         .exits(0)
         .prints(&format!("came with {}", commits[3]));

@@ -5,6 +5,7 @@ use crevasse_model::display;
 use super::entry::{Entry, Shade, Wording};
 use super::{NightlyReport, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name};
 use crate::Links;
+use crate::investigation::InvestigationView;
 use crate::pages::words;
 
 /// Tests are one line each, so a list of them may be this many times as long as another.
@@ -65,10 +66,30 @@ impl Digest {
             most,
         };
         let changed = |comparison: &super::ComparisonSummary| comparison.change.is_some();
+        let (answers, other_findings): (Vec<&InvestigationView>, _) = report
+            .investigations
+            .items
+            .iter()
+            .partition(|found| found.is_news);
+        let answers: Shortlist<_> = Shortlist::of(answers, usize::MAX);
+        let other_findings = Shortlist {
+            total: report.investigations.total - answers.total,
+            items: other_findings,
+        };
+        let unconfirmed = Shortlist::of(Vec::from_iter(&report.unconfirmed), 1);
         let mut sections = vec![
             part("New regressions", &report.regressions, most, |i| {
                 wording.incident(i)
             }),
+            part("Causes found", &answers, most, |found| {
+                wording.investigation(found)
+            }),
+            Part {
+                hint: "One night far outside all earlier noise. An experiment or the next runs will tell.",
+                ..part("Unconfirmed", &unconfirmed, most, |change| {
+                    wording.unconfirmed(change)
+                })
+            },
             failures(report, links, most),
             part("No longer reported", &report.missing, most, |missing| {
                 Entry {
@@ -94,6 +115,12 @@ impl Digest {
                 is_news: report.comparisons.items.iter().any(changed),
                 ..part("Comparisons", &report.comparisons, most, |c| {
                     wording.comparison(c)
+                })
+            },
+            Part {
+                is_news: false,
+                ..part("Measured again", &other_findings, most, |found| {
+                    wording.investigation(found)
                 })
             },
             Part {
@@ -149,7 +176,7 @@ impl NightlyReport {
 }
 
 /// Text with a capital first letter.
-pub(super) fn sentence(text: &str) -> String {
+pub(crate) fn sentence(text: &str) -> String {
     let mut chars = text.chars();
     let first = chars.next().into_iter().flat_map(char::to_uppercase);
     first.chain(chars).collect()

@@ -67,6 +67,17 @@ pub(super) struct Entry {
     pub plot: Option<Plot>,
 }
 
+impl Entry {
+    /// A label heads all the lines that share it.
+    pub fn join_labels(&mut self) {
+        for at in (1..self.facts.len()).rev() {
+            if self.facts[at].label == self.facts[at - 1].label {
+                self.facts[at].label.clear();
+            }
+        }
+    }
+}
+
 pub(super) struct Fact {
     pub label: String,
     pub text: String,
@@ -208,11 +219,26 @@ impl Wording<'_> {
         } else {
             entry.facts.push(self.size("Level", &incident.origin));
         }
+        if let Some(found) = &incident.investigation {
+            // Until the detector confirms it, the origin is nothing but what the experiment measured.
+            let is_only_evidence = incident.notable_tests.is_none();
+            if is_only_evidence {
+                entry.facts.clear();
+            }
+            entry.facts.splice(..0, self.findings(found));
+            entry.facts.extend(
+                found
+                    .other_tests()
+                    .filter(|_| is_only_evidence)
+                    .map(Fact::from),
+            );
+        }
         entry.facts.extend(reach(incident));
         entry
             .facts
             .extend(self.differences("Parameters", &incident.parameters));
         entry.facts.extend(self.revisions(&incident.revisions));
+        entry.facts.extend(self.suspects(incident));
         entry
             .facts
             .extend(self.differences("Environment", &incident.environment));
@@ -223,12 +249,7 @@ impl Wording<'_> {
             let text = format!("{} {metric} in {test}", other.size());
             entry.facts.push(fact("Also", text));
         }
-        // A label heads all the lines that share it.
-        for at in (1..entry.facts.len()).rev() {
-            if entry.facts[at].label == entry.facts[at - 1].label {
-                entry.facts[at].label.clear();
-            }
-        }
+        entry.join_labels();
         entry
     }
 
@@ -290,7 +311,7 @@ impl Wording<'_> {
         facts
     }
 
-    fn revisions(&self, ranges: &[RevisionRange]) -> Vec<Fact> {
+    pub fn revisions(&self, ranges: &[RevisionRange]) -> Vec<Fact> {
         let moved: Vec<_> = ranges.iter().filter(|range| range.changed()).collect();
         let side =
             |commit: &Option<String>| name(display::commit(commit.as_deref().unwrap_or("none")));

@@ -2,6 +2,7 @@
 //!
 //! A [`NightlyReport`] holds the facts. `digest` words them once, and each form only lays that out.
 
+mod causes;
 mod digest;
 mod entry;
 mod letter;
@@ -11,6 +12,7 @@ mod report;
 mod verdict;
 
 pub use crate::compat::{IncidentSummary, Report};
+pub(crate) use digest::sentence;
 pub use letter::Letter;
 pub use page::{MessageRow, ReportList, ReportRow};
 pub use report::{

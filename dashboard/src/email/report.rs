@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::incident::IncidentView;
+use crate::investigation::{InvestigationView, Unconfirmed};
 
 /// What one run showed, or that a run did not come.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -55,6 +56,12 @@ pub struct NightlyReport {
     /// The metrics that passed tests used to report, and this run lacks.
     #[serde(default)]
     pub missing: Shortlist<MissingMetric>,
+    /// What investigations found since the last report, apart from those of `regressions`.
+    #[serde(default)]
+    pub investigations: Shortlist<InvestigationView>,
+    /// The most important change that began in this run, far outside all earlier noise, and has no verdict.
+    #[serde(default)]
+    pub unconfirmed: Option<Unconfirmed>,
 }
 
 impl NightlyReport {

@@ -30,6 +30,8 @@ impl NightlyReport {
         let counts = &self.test_counts;
         let mut parts: Vec<String> = Vec::new();
         parts.extend(incidents(&self.regressions, "regression", true));
+        parts.extend(self.cause_found());
+        parts.extend(self.unconfirmed_change());
         match self.kind {
             ReportKind::Run => {}
             ReportKind::EmptyRun => parts.push("the run has no results".into()),
@@ -106,6 +108,34 @@ impl NightlyReport {
         }
     }
 
+    fn cause_found(&self) -> Option<String> {
+        let found = self
+            .investigations
+            .items
+            .iter()
+            .find(|found| found.is_news)?;
+        Some(format!(
+            "cause found: {}",
+            found.headline(|name| clip(name, SHORT))?
+        ))
+    }
+
+    fn unconfirmed_change(&self) -> Option<String> {
+        let change = &self.unconfirmed.as_ref()?.change;
+        let metric = clip(&change.metric, SHORT);
+        let test = clip(&change.test, SHORT);
+        let is_disturbed = self.run.as_ref().is_some_and(|run| run.disturbed);
+        let night = if is_disturbed {
+            ", on a disturbed night"
+        } else {
+            ""
+        };
+        Some(format!(
+            "unconfirmed: {metric} {} in {test}{night}",
+            change.size()
+        ))
+    }
+
     fn missing_metrics(&self) -> Option<String> {
         let first = self.missing.items.first()?;
         Some(match self.missing.total {
@@ -147,6 +177,7 @@ fn incidents(list: &Shortlist<IncidentView>, noun: &str, lead: bool) -> Option<S
     Some(
         match (list.total, first.notable_tests.unwrap_or(first.tests)) {
             (total, _) if !lead => plural(total, noun),
+            (1, _) if first.verdict_headline(str::to_owned).is_some() => headline,
             (1, ..=1) => format!("{noun}, {headline}"),
             (1, tests) => format!("{noun} in {}, led by {headline}", plural(tests, "test")),
             (total, _) => format!("{}, led by {headline}", plural(total, noun)),

@@ -1,11 +1,13 @@
 //! One incident: where it comes from, what it touched, what else changed, and what people decided.
 
 use askama::Template;
+use crevasse_model::investigation::CommitList;
 use crevasse_model::{Finding, Series, Time, display};
 
 use super::parts::Pager;
 use super::{ChangeRow, Listing, Page, RunSummary, words};
 use crate::incident::IncidentView;
+use crate::investigation::{InvestigationView, Statement};
 use crate::plot::{self, Ink, Plot, Symbol, Tip};
 use crate::{Error, Section, Shell};
 
@@ -82,6 +84,31 @@ impl OneIncident {
 
     fn pager(&self) -> Option<Pager> {
         self.changes.pager(&self.shell.links, &self.path(), &[])
+    }
+
+    fn statements(&self, found: &InvestigationView) -> Vec<Statement> {
+        let mut statements = found.statements(usize::MAX);
+        statements.extend(found.other_tests().filter(|_| self.changes.total == 0));
+        // A label heads all the lines that share it.
+        for at in (1..statements.len()).rev() {
+            if statements[at].label == statements[at - 1].label {
+                statements[at].label = "";
+            }
+        }
+        statements
+    }
+
+    fn commits_heading(&self, list: &CommitList) -> String {
+        let count = list.count as usize;
+        let heading = format!("{} of {}", display::plural(count, "commit"), list.source);
+        match list.commits.len() {
+            shown if shown < count => format!("{heading}, the newest {shown} shown"),
+            _ => heading,
+        }
+    }
+
+    fn bisection_height(&self, found: &InvestigationView) -> u32 {
+        220.max(60 + 24 * found.steps().len() as u32)
     }
 
     fn mute_url(&self) -> String {

@@ -177,6 +177,7 @@ pub fn recovery(finding: &Finding, settings: &Settings, points: &[Point]) -> Opt
         back.len() >= POINTS_TO_RECOVER && judge.is_undone(finding.before, finding.after, level);
     is_over.then(|| Recovery {
         run: back[0].run,
+        tests_left: 0,
         level,
     })
 }

@@ -44,6 +44,7 @@ pub(super) async fn save(
     let numbers: Vec<i64> = found.keys().copied().map(i64::from).collect();
     let query = sql("SELECT * FROM incidents WHERE machine_id = ?")
         .bind(machine)
+        .push("AND id NOT IN (SELECT incident FROM investigations WHERE opened)")
         .and("number IN ?", (!replay).then_some(&numbers[..]))
         .push("ORDER BY id")
         .push(tx.lock(Lock::Wait));
@@ -195,7 +196,7 @@ fn row(
 }
 
 /// Deletes incidents that are no longer found, but keeps those that a mail or a note refers to.
-async fn withdraw(tx: &mut Conn, ids: &[i64]) -> Result<(), StoreError> {
+pub(super) async fn withdraw(tx: &mut Conn, ids: &[i64]) -> Result<(), StoreError> {
     let delete = sql("DELETE FROM incidents WHERE id IN ? AND NOT announced
          AND NOT EXISTS (SELECT 1 FROM triage WHERE incident_id = incidents.id)");
     delete.bind(ids).run(tx).await?;

@@ -4,6 +4,7 @@ mod incidents;
 mod pass;
 mod removal;
 mod timeline;
+mod verdicts;
 
 use crate::db::{Lock, sql};
 use crate::store::work::{Depth, schedule_everywhere};

@@ -7,6 +7,7 @@ use crevasse_model::incident::{Circumstances, Findings};
 use crevasse_model::{Catalog, Monitor, Night, RunKey, SeriesId, SeriesInfo};
 
 use super::timeline::{Entry, Timeline};
+use super::verdicts::Verdicts;
 use super::{Depth, incidents};
 use crate::db::{Conn, Rows, sql};
 use crate::store::{
@@ -106,7 +107,7 @@ async fn detect(
 
     let Progress {
         mut monitor,
-        findings,
+        mut findings,
     } = progress;
     let seen: Vec<SeriesId> = findings.suspected.keys().copied().collect();
     let outdated = sql(
@@ -124,6 +125,10 @@ async fn detect(
             .run(tx)
             .await?;
     }
+    let verdicts = Verdicts::load(tx, machine, timeline).await?;
+    verdicts
+        .join(tx, &series, &mut findings.incidents, replay)
+        .await?;
     incidents::save(
         tx,
         machine.id,
@@ -134,6 +139,7 @@ async fn detect(
     )
     .await?;
     monitor.forget_ended(&catalog);
+    verdicts.settle(tx).await?;
     save_monitor(tx, machine.id, monitor).await
 }
 

@@ -81,6 +81,13 @@ impl Timeline {
         position.is_some_and(|(&at, first)| at >= first && self.entries[at].live)
     }
 
+    /// Whether a run is there and adds to the histories.
+    pub fn counts(&self, run: RunKey) -> bool {
+        self.positions
+            .get(&run)
+            .is_some_and(|&at| self.entries[at].counts)
+    }
+
     /// When a run started.
     pub fn time(&self, run: RunKey) -> Option<Time> {
         let entry = &self.entries[*self.positions.get(&run)?];

@@ -1,6 +1,7 @@
 //! `crevasse.toml`, the configuration of a server.
 
 mod comparison;
+mod investigations;
 mod notify;
 mod retention;
 mod study;
@@ -15,6 +16,7 @@ use serde::Deserialize;
 
 pub use crate::compat::Config;
 pub use comparison::Comparison;
+pub use investigations::Investigations;
 pub use notify::{Expect, Mail, Recipient, Security, Webhook, WebhookFormat, When};
 pub use retention::Retention;
 pub use study::NamedStudy;
@@ -70,6 +72,8 @@ pub struct Configuration {
     /// How often runs are expected.
     #[serde(rename = "expect")]
     pub expected: Vec<Expect>,
+    /// Who hears of a culprit, and of a slow night that had no experiment.
+    pub investigations: Investigations,
     /// What is pruned, and when.
     pub retention: Retention,
     /// The file that this was read from.

@@ -46,6 +46,22 @@ fn recipients(
     addresses.map(ToString::to_string).collect()
 }
 
+/// Adds the authors of the report's culprits, as far as the configuration allows.
+fn with_authors(recipients: Vec<String>, config: &Configuration, draft: &Draft) -> Vec<String> {
+    let authors = draft
+        .authors
+        .iter()
+        .filter_map(|address| config.investigations.author(address));
+    let known = recipients.into_iter().filter_map(|name| name.parse().ok());
+    let all: Vec<Mailbox> = known
+        .chain(authors.map(|address| Mailbox::new(None, address)))
+        .collect();
+    distinct(all.iter())
+        .into_iter()
+        .map(ToString::to_string)
+        .collect()
+}
+
 /// One message for each address and webhook that wants the report, so that none holds up another.
 ///
 /// A server that cannot send on a channel queues messages for the server that last could.
@@ -61,7 +77,10 @@ pub(super) async fn messages(store: &Store, draft: &Draft) -> Result<Vec<NewMess
                 remembered => subscribers = remembered,
             }
         }
-        let recipients = recipients(channel, &subscribers, &draft.report, &draft.news);
+        let mut recipients = recipients(channel, &subscribers, &draft.report, &draft.news);
+        if channel == Channel::Mail && config.can_send(channel) {
+            recipients = with_authors(recipients, config, draft);
+        }
         let mut recipients: Vec<_> = recipients.into_iter().map(Some).collect();
         let has_no_addresses = channel == Channel::Mail && subscribers.is_empty();
         if has_no_addresses && !draft.news.is_empty() {

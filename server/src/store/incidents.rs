@@ -2,11 +2,13 @@
 
 use chrono::NaiveDate;
 use crevasse_model::incident::Details;
+use crevasse_model::investigation::Record;
 use crevasse_model::{Kind, Origin, RunKey, SeriesInfo, Time};
 use serde::{Deserialize, Serialize};
 use sqlx::FromRow;
 
 use super::changes::kind;
+use super::investigations::read_record;
 use super::series::with_words;
 use super::{MachineId, Page, Paged, RunRef, Status, Store, StoreError};
 use crate::db::sql;
@@ -61,6 +63,8 @@ pub struct IncidentRecord {
 pub(crate) struct StoredIncident {
     pub record: IncidentRecord,
     pub details: StoredDetails,
+    /// The most conclusive of its investigations: its id, the key of its run, and its record.
+    pub investigation: Option<(i64, RunKey, Record)>,
 }
 
 /// The JSON of the column `details`: the model's, with what its numbers refer to.
@@ -162,6 +166,9 @@ struct IncidentRow {
     confirmed_offset: i64,
     recovered_at: i64,
     recovered_offset: i64,
+    investigation_id: Option<i64>,
+    investigation_run: Option<RunKey>,
+    investigation: Option<String>,
     total: i64,
 }
 
@@ -172,9 +179,12 @@ const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset, count(*) OVER () AS tot
         (SELECT name FROM projects WHERE id = r.project_id) AS project,
         (SELECT name FROM machines WHERE id = i.machine_id) AS machine,
         k.at AS confirmed_at, k.utc_offset AS confirmed_offset,
-        coalesce(u.at, 0) AS recovered_at, coalesce(u.utc_offset, 0) AS recovered_offset
+        coalesce(u.at, 0) AS recovered_at, coalesce(u.utc_offset, 0) AS recovered_offset,
+        v.id AS investigation_id, v.run_id AS investigation_run, v.record AS investigation
     FROM incidents i JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
-    LEFT JOIN runs u ON u.id = i.recovered_run_id";
+    LEFT JOIN runs u ON u.id = i.recovered_run_id
+    LEFT JOIN investigations v ON v.id = (SELECT id FROM investigations WHERE incident = i.id
+        ORDER BY conclusiveness DESC, id DESC LIMIT 1)";
 
 impl TryFrom<IncidentRow> for StoredIncident {
     type Error = StoreError;
@@ -206,7 +216,14 @@ impl TryFrom<IncidentRow> for StoredIncident {
             announced: row.announced,
         };
         let details = serde_json::from_str(&row.details).map_err(&damaged)?;
-        Ok(Self { record, details })
+        let found = row.investigation.as_deref().map(read_record).transpose()?;
+        let keys = row.investigation_id.zip(row.investigation_run);
+        let investigation = keys.zip(found).map(|((id, run), found)| (id, run, found));
+        Ok(Self {
+            record,
+            details,
+            investigation,
+        })
     }
 }
 

@@ -164,6 +164,13 @@ impl Store {
                 .iter()
                 .any(|mute| mute.covers_names(&incident.machine, test, metric, day))
         };
+        // An incident that a verdict opened has no changes until the detector confirms it.
+        let origin = &incident.origin_series;
+        let is_unconfirmed =
+            notable.is_empty() && incident.alerted.is_some() && !incident.withdrawn;
+        if is_unconfirmed {
+            return Ok(silent(&(origin.test.clone(), origin.metric.clone())));
+        }
         Ok(!notable.is_empty() && notable.iter().all(silent))
     }
 }

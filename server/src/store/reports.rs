@@ -103,7 +103,7 @@ impl Store {
             .collect())
     }
 
-    /// Each machine's earliest analysed run that awaits a report.
+    /// Each machine's earliest analysed run that awaits a report, unless that waits for verdicts.
     pub(crate) async fn next_reports(&self) -> Result<Vec<RunKey>, StoreError> {
         let query = sql("SELECT machine_id, at, uid, id FROM runs WHERE report_due AND analysed");
         let mut due: Vec<(MachineId, i64, String, RunKey)> =
@@ -111,6 +111,8 @@ impl Store {
         // The order of detection, which the databases' collations would not agree on.
         due.sort();
         due.dedup_by_key(|run| run.0);
+        let held = self.held_reports().await?;
+        due.retain(|run| !held.contains(&run.3));
         Ok(due.into_iter().map(|run| run.3).collect())
     }
 

@@ -2,12 +2,21 @@
 
 use crevasse_dashboard::email::ChangeSummary;
 use crevasse_dashboard::incident::{IncidentView, Recovered};
+use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Direction;
+use crevasse_model::incident::Cause;
 
+use super::investigation;
 use crate::store::{RunRecord, Status, Store, StoreError, StoredIncident};
 
 /// An incident as a list shows it. Whether it is muted is for the caller to say.
-pub(crate) fn brief(StoredIncident { record, details }: &StoredIncident) -> IncidentView {
+pub(crate) fn brief(
+    StoredIncident {
+        record,
+        details,
+        investigation,
+    }: &StoredIncident,
+) -> IncidentView {
     let origin = ChangeSummary::of(
         &record.origin_series,
         &record.origin.finding,
@@ -38,7 +47,19 @@ pub(crate) fn brief(StoredIncident { record, details }: &StoredIncident) -> Inci
         recovery.level = details.found.recovery.map(|recovery| recovery.level);
         recovery
     });
-    view.cause = details.found.cause;
+    let found = investigation.as_ref();
+    view.investigation =
+        found.map(|(id, run, found)| InvestigationView::new(*id, *run, Some(record.id), found));
+    let verdict = view
+        .investigation
+        .as_ref()
+        .and_then(InvestigationView::cause);
+    // Old and new code run on the same nodes with the same parameters, so only a difference
+    // between them outweighs what the history says of those.
+    view.cause = verdict
+        .filter(|&cause| cause == Cause::Code)
+        .or(details.found.cause)
+        .or(verdict);
     view.shape = details.found.shape;
     view.explains = record.origin.explains.filter(|_| total.is_some());
     view.total = total;
@@ -55,6 +76,13 @@ pub(crate) async fn full(
 ) -> Result<(IncidentView, [RunRecord; 2]), StoreError> {
     let context = store.incident_context(&stored.record).await?;
     let mut view = brief(stored);
+    if let Some((id, ..)) = stored.investigation {
+        let found = investigation::stored(store, id).await?;
+        view.investigation = Some(investigation::full(store, &found).await?);
+    }
+    view.commits = store
+        .commits_in(stored.record.machine_id, &context.revisions)
+        .await?;
     view.revisions = context.revisions;
     view.environment = context.environment;
     view.elsewhere = Some(context.elsewhere);

@@ -120,6 +120,13 @@ impl Loader {
         let record = &stored.record;
         let (mut view, [before, after]) = incident::full(&self.store, &stored).await?;
         view.muted = self.is_muted(&stored, &self.active_mutes().await?).await?;
+        if let Some((shown, (.., found))) = view
+            .investigation
+            .as_mut()
+            .zip(stored.investigation.as_ref())
+        {
+            shown.experiments.clone_from(&found.experiments);
+        }
         let origin = origin_row(&stored);
 
         let paging = Paging {
@@ -178,7 +185,12 @@ impl Loader {
                 time: entry.at.fixed_offset(),
             });
         let notes = notes.into_iter().filter(|note| days.contains(&note.date));
-        let listed = if record.withdrawn { 0 } else { view.changes };
+        let has_none = changes.is_empty() && page == 1;
+        let listed = if record.withdrawn || has_none {
+            0
+        } else {
+            view.changes
+        };
         let runs = [before, after].map(runs::summary);
         let mut page = OneIncident::new(self.shell.clone(), view, main_plot, runs);
         page.annotations = notes.map(|note| note.note).collect();

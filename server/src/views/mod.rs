@@ -6,12 +6,14 @@ pub(crate) mod expected;
 mod grid;
 pub(crate) mod incident;
 mod incidents;
+pub(crate) mod investigation;
 mod overview;
 pub(crate) mod report;
 mod rules;
 mod runs;
 mod series;
 pub(crate) mod studies;
+pub(crate) mod wanted;
 
 use chrono::{Local, NaiveDate};
 use crevasse_dashboard::Shell;

@@ -110,8 +110,11 @@ async fn check_request(app: &App, request: Request) -> Result<Request, Error> {
         return Ok(request);
     }
     let (parts, body) = request.into_parts();
-    let bytes = Incoming::new(body, limits::SMALL_BODY_BYTES)?
-        .finish()
-        .await?;
+    // The guard has seen a token that may write.
+    let most = match (&parts.method, parts.uri.path()) {
+        (&Method::POST, "/api/v1/investigations" | "/api/v1/commit-lists") => limits::RECORD_BYTES,
+        _ => limits::SMALL_BODY_BYTES,
+    };
+    let bytes = Incoming::new(body, most)?.finish().await?;
     Ok(Request::from_parts(parts, Body::from(bytes)))
 }

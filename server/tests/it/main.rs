@@ -15,6 +15,7 @@ mod faults;
 mod files;
 mod full_disk;
 mod import;
+mod investigations;
 mod layers;
 mod notify;
 mod pages;

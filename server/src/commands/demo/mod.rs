@@ -2,6 +2,7 @@
 
 mod nights;
 mod place;
+mod repository;
 mod summary;
 
 use std::io::{self, Write};
@@ -80,10 +81,10 @@ async fn show(
         .create_token(&place.project, "demo", Role::Write)
         .await?;
     let nights = Nights::plan(args.nights, !args.no_opencl);
-    nights.run(place, url, &token, stop).await?;
+    let culprit = nights.run(place, url, &token, stop).await?;
 
     let links = Links::server(url, &place.project);
-    let mut text = summary::of(place, &nights, (!args.exit).then_some(&links)).await?;
+    let mut text = summary::of(place, &nights, &culprit, (!args.exit).then_some(&links)).await?;
     text += &match args.exit {
         true => format!(
             "\nTo see it in the dashboard:\n  {}\n",

@@ -10,6 +10,7 @@ use tokio::process::Command;
 use tokio_util::sync::CancellationToken;
 
 use super::place::Place;
+use super::repository::Repository;
 use crate::failure::Failure;
 
 const INTERRUPTED: &str = "the demo was interrupted";
@@ -50,14 +51,15 @@ impl Nights {
         self.time(night).date_naive()
     }
 
-    /// Runs every night, and waits until the server has reported on the last.
+    /// Runs every night, and waits until the server has reported on the last. Gives the commit
+    /// that switched memoization off.
     pub async fn run(
         &self,
         place: &Place,
         url: &str,
         token: &str,
         stop: &CancellationToken,
-    ) -> Result<(), Failure> {
+    ) -> Result<String, Failure> {
         let _ = writeln!(
             io::stderr(),
             "Running the solver for {} simulated nights. This takes about a minute.",
@@ -67,6 +69,7 @@ impl Nights {
         let bar = ProgressBar::new(self.count.into())
             .with_style(style)
             .with_finish(ProgressFinish::AndClear);
+        let mut repository = Repository::create(&place.folder).await?;
         for night in 0..self.count {
             let memoization = if self.slow.contains(&night) {
                 "off"
@@ -83,6 +86,7 @@ impl Nights {
                     self.count
                 );
             }
+            repository.work(self.time(night), memoization).await?;
             let mut collector = self.collector(place, night, memoization)?;
             let output = collector
                 .args(["--url", url])
@@ -110,7 +114,7 @@ impl Nights {
                     .ok_or(INTERRUPTED)?;
             }
         }
-        Ok(())
+        Ok(repository.culprit.unwrap_or_default())
     }
 
     fn collector(&self, place: &Place, night: u32, memoization: &str) -> io::Result<Command> {
@@ -123,15 +127,11 @@ impl Nights {
             .arg("--time")
             .arg(self.time(night).to_rfc3339_opts(SecondsFormat::Secs, false));
         command
-            .arg("--revision")
-            .arg(format!("solver=night-{:02}", night + 1));
-        command
             .arg("--fact")
             .arg(format!("memoization={memoization}"));
         let device = self.device.as_deref().unwrap_or_default();
         for (name, value) in [
             ("crevasse", &*program.to_string_lossy()),
-            ("memoization", memoization),
             ("device", device),
         ] {
             command.arg("--set").arg(format!("{name}={value}"));

@@ -115,6 +115,7 @@ fn set_up_folder(folder: &Path) -> io::Result<File> {
         unless_absent(fs::remove_file(folder.join(format!("{DATABASE}{suffix}"))))?;
     }
     unless_absent(fs::remove_dir_all(folder.join(".crevasse")))?;
+    unless_absent(fs::remove_dir_all(folder.join(super::repository::FOLDER)))?;
     fs::write(folder.join("suite.toml"), include_str!("suite.toml"))?;
     fs::write(folder.join("crevasse.toml"), include_str!("crevasse.toml"))?;
     Ok(lock)

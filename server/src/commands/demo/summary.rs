@@ -5,17 +5,19 @@ use std::fmt::Write;
 use crevasse_dashboard::Links;
 use crevasse_model::Kind;
 use crevasse_model::display::{self, plural};
+use crevasse_model::investigation::Assignment;
 
 use super::nights::Nights;
 use super::place::Place;
 use crate::failure::Failure;
-use crate::store::{IncidentFilter, Page};
+use crate::store::{IncidentFilter, InvestigationFilter, MachineId, Page};
 use crate::views::compare::Compared;
 
 /// The summary, with links if the dashboard stays up.
 pub(super) async fn of(
     place: &Place,
     nights: &Nights,
+    culprit: &str,
     links: Option<&Links>,
 ) -> Result<String, Failure> {
     let store = &place.store;
@@ -29,12 +31,13 @@ pub(super) async fn of(
     let on = nights.date(nights.slow.end);
     writeln!(
         text,
-        "\nThe dates and revisions of these {} nights are simulated; every number was measured.",
+        "\nThe dates of these {} nights are simulated; the commits are real, and every number was measured.",
         nights.count
     )?;
     writeln!(
         text,
-        "Memoization was switched off on {off}, and on again on {on}."
+        "Commit {} switched memoization off on {off}, and it was on again on {on}.",
+        display::commit(culprit)
     )?;
     writeln!(
         text,
@@ -78,6 +81,8 @@ pub(super) async fn of(
         )?;
     }
 
+    text += &investigations(place, &machines).await?;
+
     for tracked in store.tracked(&place.project).await? {
         let Compared {
             baseline,
@@ -114,6 +119,41 @@ pub(super) async fn of(
     for message in messages.iter().rev() {
         writeln!(text, "  {}", message.subject)?;
         text += &link(&|links| links.page(&format!("messages/{}", message.id)));
+    }
+    Ok(text)
+}
+
+/// A line for each investigation, oldest first.
+async fn investigations(place: &Place, machines: &[MachineId]) -> Result<String, Failure> {
+    let all = InvestigationFilter::default();
+    let found = place
+        .store
+        .investigations(Some(machines), all, Page::ALL)
+        .await?
+        .items;
+    let mut text = format!("\n{}:\n", plural(found.len(), "investigation"));
+    for stored in found.iter().rev() {
+        let record = &stored.placed.record;
+        let Assignment { test, metric, .. } = &record.assignment;
+        let date = stored.placed.run.1.date_naive();
+        write!(
+            text,
+            "  {date}  {metric} of {test}: {}",
+            record.verdict.as_str()
+        )?;
+        if let Some(culprit) = &record.culprit {
+            write!(
+                text,
+                ", {} from commit {}",
+                display::percent(culprit.change.ratio),
+                culprit.commit
+            )?;
+        }
+        writeln!(
+            text,
+            " ({})",
+            plural(record.executions as usize, "execution")
+        )?;
     }
     Ok(text)
 }

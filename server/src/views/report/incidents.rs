@@ -54,6 +54,8 @@ impl Composer<'_> {
     pub(super) async fn suspected(&mut self) -> Result<(), StoreError> {
         let mut changes = self.changes(None).await?;
         changes.retain(|change| change.confirmed.key == self.run.key && change.finding.notable);
+        self.drop_settled(&mut changes).await?;
+        self.unconfirmed(&changes).await?;
         // Those for the worse first; the sort is stable.
         changes.sort_by_key(|change| change.finding.kind);
         for change in changes
@@ -160,7 +162,11 @@ impl Composer<'_> {
         let mut changes = self.changes(Some(incident.id)).await?;
         changes.retain(|change| change.confirmed.time <= horizon);
         let notable = changes.iter().filter(|change| change.finding.notable);
-        let tests = notable.map(|change| &change.series.info.test);
+        // An incident that a verdict opened has no changes yet.
+        let measured = changes.is_empty().then_some(&incident.origin_series.test);
+        let tests = notable
+            .map(|change| &change.series.info.test)
+            .chain(measured);
         let tone = match incident.kind {
             Kind::Regression => {
                 for test in tests.clone() {
@@ -223,6 +229,9 @@ impl Composer<'_> {
             summary.explains = None;
         }
         summary.origin.excerpt = self.excerpt(finding, horizon).await?;
+        if changes.is_empty() {
+            return Ok(summary);
+        }
         let leading = first_of_each_test(changes);
         let series: HashSet<_> = changes.iter().map(|change| change.finding.series).collect();
         summary.changes = series.len();

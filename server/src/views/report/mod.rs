@@ -3,6 +3,7 @@
 mod accidents;
 mod comparisons;
 mod incidents;
+mod investigations;
 mod missing;
 mod outcomes;
 
@@ -12,7 +13,7 @@ use chrono::NaiveDate;
 use crevasse_dashboard::email::{NightlyReport, ReportedRun, Tone};
 use crevasse_model::RunKey;
 
-use crate::store::{Machine, Mute, RunRecord, Settled, Store, StoreError};
+use crate::store::{Machine, Mute, RunRecord, Settled, Store, StoreError, StoredInvestigation};
 
 /// The most incidents, changes or comparisons in each list of a report.
 const MOST_LISTED: usize = 10;
@@ -25,6 +26,8 @@ pub(crate) struct Draft {
     /// The reasons to write to somebody, each with the test that it concerns if only one does.
     pub news: Vec<(Tone, Option<String>)>,
     pub settled: Settled,
+    /// The addresses in the commits that it names as culprits.
+    pub authors: Vec<String>,
     /// What is wrong with the run itself, in a few words each, for the verdict.
     faults: Vec<String>,
 }
@@ -35,6 +38,7 @@ impl Draft {
             report,
             news: Vec::new(),
             settled: Settled::default(),
+            authors: Vec::new(),
             faults: Vec::new(),
         }
     }
@@ -65,6 +69,8 @@ struct Composer<'a> {
     warned: HashMap<String, usize>,
     /// For each test, how many of its series are in a regression that this report announces.
     regressed: HashMap<String, usize>,
+    /// The recent ones that this report may know of.
+    investigations: Vec<StoredInvestigation>,
     draft: Draft,
 }
 
@@ -109,6 +115,7 @@ pub(crate) async fn compose(
         mutes,
         warned: HashMap::new(),
         regressed: HashMap::new(),
+        investigations: Vec::new(),
         draft: Draft::new(report),
     };
     if composer.wrong_clock().await? {
@@ -116,7 +123,9 @@ pub(crate) async fn compose(
     }
     composer.circumstances();
     composer.unit_changes().await?;
+    composer.investigations = composer.recent_investigations().await?;
     composer.incidents().await?;
+    composer.verdicts().await?;
     composer.suspected().await?;
     composer.still_open().await?;
     composer.comparisons(&policy).await?;

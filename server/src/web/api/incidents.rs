@@ -4,10 +4,12 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use chrono::NaiveDate;
 use crevasse_dashboard::email::ChangeSummary;
+use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Kind;
 use crevasse_model::context::{Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::incident::{Cause, Shape};
+use crevasse_model::investigation::CommitList;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
@@ -147,6 +149,10 @@ pub(crate) struct IncidentDetail {
     /// The environment facts that differ between those runs.
     pub environment: Vec<Difference>,
     pub elsewhere: Elsewhere,
+    /// The commits in those ranges, where the collector recorded them.
+    pub commits: Vec<CommitList>,
+    /// What an experiment found, if there was one.
+    pub investigation: Option<InvestigationView>,
     /// Every judgement, oldest first.
     pub triage: Vec<TriageEntry>,
 }
@@ -157,6 +163,8 @@ impl IncidentDetail {
         Ok(Self {
             revisions: view.revisions,
             environment: view.environment,
+            commits: view.commits,
+            investigation: view.investigation,
             elsewhere: view.elsewhere.unwrap_or(Elsewhere::NotRun),
             triage: store.triage_log(view.id).await?,
             incident: stored.into(),

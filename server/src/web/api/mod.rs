@@ -7,6 +7,7 @@ mod deletion;
 mod document;
 mod extract;
 mod incidents;
+mod investigations;
 mod lists;
 mod projects;
 mod reports;
@@ -43,6 +44,7 @@ fn described() -> Routes {
         .merge(baselines::routes())
         .merge(changes::routes())
         .merge(incidents::routes())
+        .merge(investigations::routes())
         .merge(comparisons::routes())
         .merge(reports::routes())
         .merge(triage::routes())

@@ -4,7 +4,9 @@ use std::time::Duration;
 
 /// Bytes in a request's line and headers.
 pub const HEAD_BYTES: usize = 64 << 10;
-/// Bytes in any body but a run.
+/// Bytes in the record of an investigation, or in a list of commits.
+pub(crate) const RECORD_BYTES: usize = 1 << 20;
+/// Bytes in any other body but a run.
 pub const SMALL_BODY_BYTES: usize = 128 << 10;
 /// Bytes in a run, both as sent and after gzip is undone. One of 10,000 timers has about 2 MB.
 pub const RUN_BYTES: usize = 32 << 20;

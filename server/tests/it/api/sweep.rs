@@ -25,6 +25,13 @@ const FOR_ANYONE: [&str; 6] = [
     "/healthz",
     "/api/v1/openapi.json",
 ];
+/// These write to the project of the token, whichever that is.
+const FOR_ANY_WRITER: [&str; 4] = [
+    "/api/v1/investigations",
+    "/api/v1/investigations/wanted",
+    "/api/v1/commit-lists",
+    "/api/v1/report-holds",
+];
 const METHODS: [Method; 5] = [
     Method::GET,
     Method::POST,
@@ -68,6 +75,25 @@ impl Vault {
                 201
             );
         }
+        let mut record = crevasse_model::investigation::Record::default();
+        let assignment = &mut record.assignment;
+        for name in [
+            &mut assignment.id,
+            &mut assignment.test,
+            &mut assignment.metric,
+        ] {
+            *name = SECRET.into();
+        }
+        for run in [
+            &mut assignment.previous_run,
+            &mut assignment.first_run,
+            &mut assignment.run,
+        ] {
+            *run = "night-1".into();
+        }
+        assignment.levels = Some(crevasse_model::investigation::Levels::new(1.0, 2.0, 0.0));
+        let post = server.post("/api/v1/investigations").bearer_auth(&admin);
+        assert_eq!(status(post.json(&record)).await, 200);
         server.import("other", slowdown()).await;
         Self { server, admin }
     }
@@ -196,9 +222,10 @@ async fn no_route_lets_an_outsider_in(db: TestDb) {
             for caller in &strangers {
                 caller.attempt(server, method, &path, true).await;
             }
+            let writes_to_ours = !method.is_safe() && !FOR_ANY_WRITER.contains(&&*path);
             for caller in &neighbours {
                 caller
-                    .attempt(server, method, &path, private || !method.is_safe())
+                    .attempt(server, method, &path, private || writes_to_ours)
                     .await;
                 if numbered && route.contains("{project}") {
                     // Their own project in the path, with the number of something of ours.

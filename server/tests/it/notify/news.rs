@@ -28,7 +28,10 @@ async fn a_regression_is_announced_once_and_then_its_recovery(db: TestDb) {
     desk.import(&runs[..20]).await;
     let reports = desk.nightly(&runs[20..]).await;
 
-    assert_eq!(reports[0].verdict, "no news; 1 change suspected");
+    assert_eq!(
+        reports[0].verdict,
+        "unconfirmed: Total Time +19.8% in solve"
+    );
     assert_eq!(
         (
             reports[0].tests.items[0].warn,
@@ -257,7 +260,10 @@ async fn one_slow_night_is_called_disturbed_and_sends_nothing() {
     let runs: Vec<Run> = (0..25).map(run).collect();
     desk.import(&runs[..20]).await;
     let reports = desk.nightly(&runs[20..]).await;
-    assert_eq!(reports[0].verdict, "no news; disturbed night");
+    assert_eq!(
+        reports[0].verdict,
+        "unconfirmed: Total Time +15.6% in test 17, on a disturbed night"
+    );
     assert_eq!(desk.subjects().await, [""; 0]);
 }
 

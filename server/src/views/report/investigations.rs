@@ -1,0 +1,171 @@
+//! What investigations add to a report, and what it says of a slow night that had none.
+
+use std::time::Duration;
+
+use crevasse_dashboard::email::{ChangeSummary, Shortlist, Tone};
+use crevasse_dashboard::investigation::Unconfirmed;
+use crevasse_model::Kind;
+use crevasse_model::context::revision_ranges;
+use crevasse_model::investigation::{Placed, Verdict, is_unprecedented};
+
+use super::{Composer, MOST_LISTED};
+use crate::store::{
+    ChangeRecord, InvestigationFilter, Page, Status, StoreError, StoredInvestigation,
+};
+use crate::views::investigation;
+
+/// An investigation bears on reports for this long after it was last heard of.
+const RECENT: Duration = Duration::from_secs(60 * 86_400);
+/// How many earlier points a slow night is held against.
+const PRECEDENTS: u32 = 90;
+/// How many of the suspected changes are held against theirs.
+const MOST_LOOKED_AT: usize = 10;
+
+impl Composer<'_> {
+    pub(super) async fn recent_investigations(
+        &self,
+    ) -> Result<Vec<StoredInvestigation>, StoreError> {
+        let filter = InvestigationFilter {
+            within: Some(RECENT),
+            ..InvestigationFilter::default()
+        };
+        let machines = [self.machine.id];
+        let mut recent = self
+            .store
+            .investigations(Some(&machines), filter, Page::ALL)
+            .await?
+            .items;
+        recent.retain(|stored| self.run.live && stored.placed.run.1 <= self.run.time);
+        Ok(recent)
+    }
+
+    /// Leaves out the suspected regressions that an experiment has settled, either way.
+    pub(super) async fn drop_settled(
+        &self,
+        changes: &mut Vec<ChangeRecord>,
+    ) -> Result<(), StoreError> {
+        let known = self.investigations.iter().map(|stored| &stored.placed);
+        let settled: Vec<&Placed> = known
+            .filter(|known| known.record.verdict != Verdict::Undecided)
+            .collect();
+        if settled.is_empty() {
+            return Ok(());
+        }
+        let runs = self.store.counted_runs(self.machine.id).await?;
+        changes.retain(|change| {
+            let previous = runs
+                .iter()
+                .rfind(|(run, _)| run.key == change.finding.previous);
+            let span = [
+                previous.map_or(change.run.time, |(run, _)| run.time),
+                change.run.time,
+            ];
+            let covering = Placed::covering(&settled, &change.series.info.test, span, self.run.key);
+            change.finding.kind != Kind::Regression || covering.is_none()
+        });
+        Ok(())
+    }
+
+    /// Puts the first of these suspected changes in the subject that began tonight, far outside all earlier noise.
+    pub(super) async fn unconfirmed(&mut self, changes: &[ChangeRecord]) -> Result<(), StoreError> {
+        let is_new = |change: &&ChangeRecord| {
+            change.run.key == self.run.key && change.finding.kind == Kind::Regression
+        };
+        let until = self.run.time.timestamp_micros();
+        for change in changes.iter().filter(is_new).take(MOST_LOOKED_AT) {
+            let points = self
+                .store
+                .points_until(
+                    self.machine.id,
+                    change.finding.series,
+                    until,
+                    PRECEDENTS + 1,
+                )
+                .await?;
+            if !is_unprecedented(&Vec::from_iter(points.iter().map(|(_, value)| *value))) {
+                continue;
+            }
+            let info = &change.series.info;
+            let mut unconfirmed =
+                Unconfirmed::new(ChangeSummary::of(info, &change.finding, change.run.date()));
+            let previous = self.store.run(change.finding.previous).await?;
+            unconfirmed.revisions = revision_ranges(&previous.revisions, &self.run.revisions);
+            unconfirmed.commits = self
+                .store
+                .commits_in(self.machine.id, &unconfirmed.revisions)
+                .await?;
+            self.draft.report.unconfirmed = Some(unconfirmed);
+            if self.store.configuration().investigations.mail_unconfirmed {
+                self.draft
+                    .news
+                    .push((Tone::Problem, Some(info.test.clone())));
+            }
+            break;
+        }
+        Ok(())
+    }
+
+    /// Tells each stage of an investigation once: with its incident's alert, or else on its own.
+    pub(super) async fn verdicts(&mut self) -> Result<(), StoreError> {
+        let mut listed = Vec::new();
+        for stored in self.investigations.clone() {
+            let record = &stored.placed.record;
+            let stage = if record.finished {
+                "finished"
+            } else {
+                record.verdict.as_str()
+            };
+            let event = format!("investigation {} {stage}", stored.id);
+            let is_stale = stored.placed.is_dismissal() && stored.placed.run.0 != self.run.key;
+            if is_stale
+                || self
+                    .store
+                    .is_announced(self.machine.project_id, &event)
+                    .await?
+            {
+                continue;
+            }
+            let alert = self
+                .draft
+                .settled
+                .alerts
+                .iter()
+                .find(|(id, _)| Some(*id) == stored.incident);
+            let is_news = match (alert, stored.incident) {
+                (Some(&(_, told)), _) => told,
+                (None, Some(id)) => {
+                    let incident = self.store.incident(id).await?;
+                    if incident.alert_due {
+                        continue;
+                    }
+                    let is_muted = self
+                        .store
+                        .is_muted(&incident, &self.mutes, self.day())
+                        .await?;
+                    let is_awaited = incident.recovered.is_none()
+                        && incident.status == Status::Open
+                        && !is_muted;
+                    let has_answer = record.culprit.is_some() || record.verdict == Verdict::Machine;
+                    is_awaited && has_answer && incident.kind == Kind::Regression
+                }
+                (None, None) => false,
+            };
+            if alert.is_none() {
+                let mut view = investigation::full(self.store, &stored).await?;
+                view.is_news = is_news;
+                listed.push(view);
+                let news = (Tone::Problem, Some(record.assignment.test.clone()));
+                self.draft.news.extend(is_news.then_some(news));
+            }
+            let author = record
+                .culprit
+                .as_ref()
+                .and_then(|culprit| culprit.email.clone());
+            self.draft.authors.extend(author.filter(|_| is_news));
+            self.draft.settled.events.push(event);
+        }
+        listed.sort_by_key(|view| (!view.is_news, view.id));
+        self.draft.report.investigations = Shortlist::of(listed, MOST_LISTED);
+        Ok(())
+    }
+}
