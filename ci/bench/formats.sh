@@ -61,6 +61,18 @@ copies=$((1000000000 / $(wc -c <"$scratch/night") + 1))
 measure "CTest log to JSON (required: 200 MB/s, under 100 MB)" "$log" --format json
 rm "$log"
 
+# A log to whose every line a recipe applies, with a timer in every ninth.
+awk 'BEGIN {
+    print "Exec   : simpleFoam"
+    for (step = 1; step <= 300000; step++) {
+        for (field = 0; field < 8; field++)
+            printf "smoothSolver:  Solving for U%d, Initial residual = %g, Final residual = %g, No Iterations 9\n", field, rand(), rand()
+        printf "ExecutionTime = %g s  ClockTime = %d s\n\n", step / 4, step / 4
+    }
+}' >"$log"
+measure "OpenFOAM log to JSON" "$log" --format json
+rm "$log"
+
 for nights in 50 200; do
     table "$nights" >"$scratch/long.csv"
     size="10,000 series of $nights nights"

@@ -69,6 +69,8 @@ pub fn direction(unit: &str) -> Option<Direction> {
     match (of, per) {
         // Seconds per simulated day are a cost, but simulated nanoseconds per day a rate.
         (Time, Some(Time)) if (1e-6..1.0).contains(&size) => Some(Direction::Lower),
+        // Hours or days per simulated nanosecond are a cost too.
+        (Time, Some(Time)) if size > 1e6 => Some(Direction::Lower),
         (_, Some(Time | Energy)) => Some(Direction::Higher),
         (Time | Bytes | Energy | Flop, _) => Some(Direction::Lower),
         (Other(name), _) => match &*name {

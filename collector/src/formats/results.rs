@@ -10,9 +10,6 @@ use super::error::{Problem, quote};
 /// The name of a revision whose source is not named.
 pub const CODE: &str = "code";
 
-/// The parameter that lists the nodes of a test.
-pub const HOSTS: &str = "hosts";
-
 /// Albany's banner names these sources but not their homes, which compare links need.
 const REPOSITORIES: [(&str, &str); 2] = [
     ("Albany", "https://github.com/sandialabs/Albany"),

@@ -122,7 +122,7 @@ fn units_are_known_by_many_spellings() {
     for name in ["GFLOP/s", "items/s", "SYPD", "years/day", "ns/day", "kHz"] {
         assert_eq!(unit::direction(name), Some(Direction::Higher), "{name}");
     }
-    for name in ["s", "ns/op", "MiB", "iterations", "J", "s/day"] {
+    for name in ["s", "ns/op", "MiB", "iterations", "J", "s/day", "days/ns"] {
         assert_eq!(unit::direction(name), Some(Direction::Lower), "{name}");
     }
     assert_eq!(unit::direction("widgets"), None);

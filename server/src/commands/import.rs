@@ -122,22 +122,16 @@ impl Scratch {
     pub async fn load(
         config: Configuration,
         paths: &[PathBuf],
-        read: &(impl Clone + Into<ReadArgs>),
+        read: &ReadArgs,
         project: Option<&str>,
     ) -> Result<(Self, Exit), Failure> {
         let folder = TempDir::new()?;
         let store =
             Store::connect(&Location::Sqlite(folder.path().join("scratch.db")), config).await?;
         store.adopt_settings().await?;
-        let exit = load(
-            &store,
-            paths,
-            &read.clone().into(),
-            project,
-            Arrival::History,
-        )
-        .await?
-        .exit;
+        let exit = load(&store, paths, read, project, Arrival::History)
+            .await?
+            .exit;
         Ok((
             Self {
                 store,

@@ -25,8 +25,8 @@ pub(crate) struct Runs {
 }
 
 /// Starts reading files in flat memory.
-pub(crate) fn stream(paths: &[PathBuf], args: &(impl Clone + Into<ReadArgs>)) -> Runs {
-    let events = Stream::with_args(paths, &args.clone().into(), Some(parquet::read));
+pub(crate) fn stream(paths: &[PathBuf], args: &ReadArgs) -> Runs {
+    let events = Stream::with_args(paths, args, Some(parquet::read));
     let meter = Meter::reading(events.progress());
     Runs {
         events,
@@ -38,7 +38,7 @@ pub(crate) fn stream(paths: &[PathBuf], args: &(impl Clone + Into<ReadArgs>)) ->
 }
 
 /// Reads all the runs, oldest first. The exit code is [`Exit::Trouble`] if a file was bad.
-pub(crate) fn load(paths: &[PathBuf], args: &(impl Clone + Into<ReadArgs>)) -> (Vec<Run>, Exit) {
+pub(crate) fn load(paths: &[PathBuf], args: &ReadArgs) -> (Vec<Run>, Exit) {
     let mut stream = stream(paths, args);
     let mut runs: Vec<Run> = stream.by_ref().collect();
     runs.sort_by(|a, b| (a.time, &a.id).cmp(&(b.time, &b.id)));

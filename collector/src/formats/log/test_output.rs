@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use crevasse_model::nodes::HOSTS;
 use crevasse_model::{FailureKind, Measurement, Parameter, TestResult, Time, limits};
 
 use super::facts::{self, Hosts};
@@ -12,7 +13,7 @@ use super::{Settings, caliper, gptl, kokkos, mpas, prefix, time_monitor};
 use crate::formats::error::{Problem, Warnings};
 use crate::formats::output::{FormatName, Report};
 use crate::formats::recipe::{Findings, Reader, Recipe};
-use crate::formats::results::{HOSTS, Measurements, name_variant};
+use crate::formats::results::{Measurements, name_variant};
 use crate::formats::time;
 
 /// What the tests of one log add to together.

@@ -39,6 +39,8 @@ pub struct Library {
 struct Entry {
     recipe: Recipe,
     signature: usize,
+    /// The signature's third byte, which rules out most lines that share its first.
+    third: Option<u8>,
     is_own: bool,
 }
 
@@ -59,6 +61,7 @@ impl Library {
                 let entry = Entry {
                     recipe: recipe.clone(),
                     signature,
+                    third: pattern.start.as_bytes().get(2).copied(),
                     is_own: position < self.own.len(),
                 };
                 match pattern.start.bytes().next() {
@@ -77,10 +80,13 @@ impl Library {
         let index = self.index.get_or_init(|| self.index());
         let mut entries = index[usize::from(text.as_bytes()[0])].iter();
         let entry = entries.find(|entry| {
-            let signature = &entry.recipe.0.signatures[entry.signature];
-            text.starts_with(&signature.start)
+            let signature = || &entry.recipe.0.signatures[entry.signature];
+            entry
+                .third
+                .is_none_or(|byte| text.as_bytes().get(2) == Some(&byte))
+                && text.starts_with(&signature().start)
                 && wants(&entry.recipe, entry.is_own)
-                && signature.matches(text)
+                && signature().matches(text)
         })?;
         Some(&entry.recipe)
     }

@@ -16,6 +16,8 @@ pub const NO_HEADER: &str = "no header row: a long table needs the columns date,
     value, and a wide one a date column and one column a metric, with commas, semicolons or tabs \
     between them";
 
+const NOT_UTF8: &str = "the text is not UTF-8; name its encoding, as in --encoding windows-1252";
+
 /// The header must be among this many rows; titles and comments may come before it.
 const PREAMBLE_ROWS: usize = 30;
 
@@ -108,6 +110,23 @@ fn first_rows(head: &[u8], delimiter: u8) -> Vec<Vec<String>> {
         .collect()
 }
 
+/// The lines of a file's start among which a header may be, without the blank ones.
+pub fn first_lines(head: &[u8]) -> impl Iterator<Item = Cow<'_, str>> {
+    let lines = head
+        .split(|byte| b"\r\n".contains(byte))
+        .map(<[u8]>::trim_ascii);
+    let filled = lines.filter(|line| !line.is_empty());
+    filled.take(PREAMBLE_ROWS).map(String::from_utf8_lossy)
+}
+
+/// Refuses a line in which bytes had to be replaced, since they would go into names.
+pub fn require_text(number: u64, line: &str) -> Result<(), Problem> {
+    if line.contains(char::REPLACEMENT_CHARACTER) {
+        return Err(Problem::at_line(number, NOT_UTF8));
+    }
+    Ok(())
+}
+
 /// The cells of one line.
 pub fn split(line: &str, delimiter: u8) -> Vec<String> {
     // With bars between them, cells hold JSON and are never quoted.
@@ -160,10 +179,7 @@ pub fn read(source: Source, dialect: Dialect, reading: &mut Reading) -> Result<(
         let end = reader.position().line() - u64::from(ending == Some(b'\n'));
         let line = end.max(start).max(count as u64 + 1);
         let more = outcome.map_err(|error| match error.kind() {
-            ErrorKind::Utf8 { .. } => Problem::at_line(
-                line,
-                "the text is not UTF-8; name its encoding, as in --encoding windows-1252",
-            ),
+            ErrorKind::Utf8 { .. } => Problem::at_line(line, NOT_UTF8),
             _ => Problem::at_line(line, error),
         })?;
         if !more {

@@ -10,7 +10,7 @@ use std::collections::HashSet;
 
 use crevasse_model::{Measurement, Parameter, TestResult, Time, limits, unit};
 
-use super::csv::split;
+use super::csv::{first_lines, require_text, split};
 use super::numbers::is_missing;
 use crate::formats::error::{Problem, Warnings, quote};
 use crate::formats::file::Reading;
@@ -58,24 +58,50 @@ fn is_title(line: &str) -> bool {
     line.ends_with(':') && !line.contains([',', '|'])
 }
 
-/// Whether text starts with a header that has one of JUBE's own columns, or a rule under it.
-pub fn recognize(head: &[u8]) -> bool {
-    let head = String::from_utf8_lossy(&head[..head.len().min(16_384)]);
-    let mut lines = head
-        .lines()
-        .map(str::trim)
-        .filter(|line| !line.is_empty() && !is_title(line));
-    let header = lines.next().unwrap_or_default();
-    let mut names = header.split([',', '|']).map(str::trim);
-    let is_marked = header.contains([',', '|']) && names.any(|name| name.starts_with("jube_"));
-    is_marked
-        || (header.contains('|') && lines.next().is_some_and(is_rule) && head.lines().all(is_part))
+fn key(title: &str) -> String {
+    title.to_lowercase().replace([' ', '-'], "_")
 }
 
-/// A log may begin with a table too.
-fn is_part(line: &str) -> bool {
-    let line = line.trim();
-    line.is_empty() || is_title(line) || is_rule(line) || line.contains('|')
+/// The delimiter of a header that has one of JUBE's own columns. A table with a `date` or a
+/// `timestamp` was laid out by its user, and follows the rules of CSV.
+fn marked_header(line: &str) -> Option<u8> {
+    if !line.to_ascii_lowercase().contains("jube") {
+        return None;
+    }
+    b"|,;\t".iter().copied().find(|&delimiter| {
+        let keys: Vec<String> = split(line, delimiter)
+            .iter()
+            .map(|title| key(title))
+            .collect();
+        let is_own = |key: &String| {
+            ["jube_benchmark_", "jube_wp_", "jube_step_"]
+                .iter()
+                .any(|start| key.starts_with(start))
+        };
+        let is_dated =
+            delimiter != b'|' && keys.iter().any(|key| key == "date" || key == "timestamp");
+        keys.len() > 1 && keys.iter().any(is_own) && !is_dated
+    })
+}
+
+/// Whether text is in the `pretty` style. A log may begin with such a table too.
+fn is_pretty(head: &[u8]) -> bool {
+    let mut lines = first_lines(head).filter(|line| !is_title(line));
+    let has_header = lines.next().is_some_and(|line| line.contains('|'))
+        && lines.next().is_some_and(|line| is_rule(&line));
+    let is_part =
+        |line: &str| line.is_empty() || is_title(line) || is_rule(line) || line.contains('|');
+    has_header
+        && String::from_utf8_lossy(head)
+            .split(['\r', '\n'])
+            .rev()
+            .skip(1)
+            .map(str::trim)
+            .all(is_part)
+}
+
+pub fn recognize(head: &[u8]) -> bool {
+    is_pretty(head) || first_lines(head).any(|line| marked_header(&line).is_some())
 }
 
 struct Table {
@@ -89,17 +115,34 @@ pub fn read(source: Source, reading: &mut Reading) -> Result<(), Problem> {
     let mut title = None;
     let mut delimiter = b',';
     let mut cell_count = 0;
+    let is_pretty = is_pretty(source.head());
     lines::for_each(source, |number, line| {
         let line = line.trim();
         if is_title(line) {
             title = Some(line.trim_end_matches(':').to_owned());
             return Ok(());
         }
+        require_text(number, line)?;
         let starts = title.is_some() || tables.is_empty();
         if starts {
-            delimiter = if line.contains('|') { b'|' } else { b',' };
+            delimiter = match marked_header(line) {
+                Some(delimiter) => delimiter,
+                None if is_pretty => b'|',
+                // A title above the header.
+                None if tables.is_empty() => return Ok(()),
+                None => delimiter,
+            };
         }
-        let cells = split(line, delimiter);
+        let mut cells = split(line, delimiter);
+        if delimiter == b';' {
+            let pointed = |cell: &String| {
+                Some(cell.replace(',', ".")).filter(|cell| cell.parse::<f64>().is_ok())
+            };
+            cells = cells
+                .into_iter()
+                .map(|cell| pointed(&cell).unwrap_or(cell))
+                .collect();
+        }
         cell_count += cells.len();
         if cell_count > limits::SAMPLES {
             return Err(Problem::too_many("the number of cells", limits::SAMPLES));
@@ -169,7 +212,7 @@ impl Table {
     fn roles(&self) -> Vec<Role> {
         let mut has_metric = false;
         let role = |(column, title): (usize, &String)| {
-            let key = title.to_lowercase().replace([' ', '-'], "_");
+            let key = key(title);
             let cells = || {
                 self.rows
                     .iter()
@@ -177,7 +220,8 @@ impl Table {
                     .filter(|cell| !is_missing(cell))
             };
             let is_numeric = cells().any(|cell| cell.parse::<f64>().is_ok());
-            let is_count = cells().all(|cell| cell.parse::<i64>().is_ok());
+            let is_count = cells().all(|cell| cell.trim_end_matches(".0").parse::<i64>().is_ok());
+            let has_point = cells().any(|cell| cell.contains('.'));
             let (name, unit) = name_and_unit(title);
             let is_size = ["node", "task", "thread", "rank", "gpus"]
                 .iter()
@@ -191,8 +235,10 @@ impl Table {
                 _ if key.starts_with("jube_") && !key.ends_with("_name") => Role::Ignored,
                 _ if VERDICTS.contains(&key.as_str()) => Role::Verdict,
                 _ if cells().next().is_none() => Role::Ignored,
-                _ if !is_numeric || key.contains("version") => Role::Setting,
-                _ if is_count && !is_measured && (is_size || !has_metric) => Role::Size,
+                _ if (!is_numeric && unit.is_empty()) || key.contains("version") => Role::Setting,
+                _ if is_count && !is_measured && (is_size || (!has_metric && !has_point)) => {
+                    Role::Size
+                }
                 _ => {
                     has_metric = true;
                     Role::Metric

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crevasse_model::nodes::HOSTS;
 use crevasse_model::{Parameter, Run, TestResult, Time};
 
 use super::export::Details;
@@ -10,7 +11,7 @@ use super::spill::{Fragment, Spill};
 use crate::formats::error::{Problem, Warnings};
 use crate::formats::file::Reading;
 use crate::formats::options::DateOrder;
-use crate::formats::results::{HOSTS, Results, digest};
+use crate::formats::results::{Results, digest};
 use crate::formats::time::Stamp;
 
 /// What the rows of one run share.

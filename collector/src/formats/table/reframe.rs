@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 
 use crevasse_model::{Parameter, TestResult, Time, limits};
 
-use super::csv::split;
+use super::csv::{first_lines, require_text, split};
 use crate::formats::error::{Problem, Warnings, quote};
 use crate::formats::file::Reading;
 use crate::formats::log::lines;
@@ -36,12 +36,10 @@ const PARAMETERS: [(&str, &str); 5] = [
 struct Fields(Vec<(String, String)>);
 
 pub fn recognize(head: &[u8]) -> bool {
-    let first = head
-        .trim_ascii_start()
-        .split(|byte| b"\r\n".contains(byte))
-        .next();
-    let first = String::from_utf8_lossy(first.unwrap_or_default());
-    header(&first).is_some() || is_version_3(&first)
+    let is_old = first_lines(head)
+        .next()
+        .is_some_and(|line| is_version_3(&line));
+    is_old || first_lines(head).any(|line| header(&line).is_some())
 }
 
 fn is_version_3(line: &str) -> bool {
@@ -52,14 +50,12 @@ fn is_version_3(line: &str) -> bool {
 }
 
 fn header(line: &str) -> Option<(u8, Vec<String>)> {
-    if !line.contains(TIME) {
+    if !line.to_ascii_lowercase().contains("completion") {
         return None;
     }
     b"|,;\t".iter().find_map(|&delimiter| {
         let names = split(line, delimiter).into_iter();
-        let names: Vec<String> = names
-            .map(|name| name.trim_start_matches("check_").to_owned())
-            .collect();
+        let names: Vec<String> = names.map(|name| field_name(&name)).collect();
         let has_values = names
             .iter()
             .any(|name| name.ends_with("_value") || name == "pval");
@@ -67,17 +63,36 @@ fn header(line: &str) -> Option<(u8, Vec<String>)> {
     })
 }
 
+/// A title as ReFrame spells it, if a spreadsheet has changed it. A variable's name keeps its case.
+fn field_name(title: &str) -> String {
+    let plain = title.to_ascii_lowercase().replace(' ', "_");
+    match ["_value", "_unit"]
+        .into_iter()
+        .find(|end| plain.ends_with(end))
+    {
+        Some(end) if !plain.contains("perf_") => format!(
+            "{}{end}",
+            title[..title.len() - end.len()].trim_start_matches("check_")
+        ),
+        _ => plain.trim_start_matches("check_").to_owned(),
+    }
+}
+
 pub fn read(source: Source, reading: &mut Reading) -> Result<(), Problem> {
     let mut columns = None;
     let mut runs: BTreeMap<(Time, Option<String>), Results> = BTreeMap::new();
     lines::for_each(source, |number, line| {
+        require_text(number, line)?;
         if let Some(header) = header(line) {
             columns = Some(header);
             return Ok(());
         }
         let fields = match &columns {
             Some((delimiter, names)) => Fields::under(names, split(line, *delimiter)),
-            None => Fields::of_version_3(line),
+            None if is_version_3(line) => Fields::of_version_3(line),
+            // A title above the header.
+            None if runs.is_empty() => return Ok(()),
+            None => None,
         };
         let time = fields
             .as_ref()
@@ -123,7 +138,7 @@ impl Fields {
 
     /// Sites add fields of their own. The variable is the last before `ref` that is none of those.
     fn of_version_3(line: &str) -> Option<Self> {
-        let cells: Vec<&str> = line.split('|').collect();
+        let cells: Vec<&str> = line.split('|').map(str::trim).collect();
         let [time, _, info, rest @ ..] = &cells[..] else {
             return None;
         };

@@ -3,13 +3,14 @@
 use std::collections::BTreeMap;
 use std::fmt::Display;
 
+use crevasse_model::nodes::HOSTS;
 use crevasse_model::{Direction, Measurement, Parameter, TestResult, limits};
 use serde::de::DeserializeOwned;
 
 use super::columns::{Columns, Role};
 use super::numbers::{Numbers, is_missing, is_number};
 use crate::formats::error::{Problem, Warnings, quote};
-use crate::formats::results::{HOSTS, Measurements};
+use crate::formats::results::Measurements;
 
 const PASSED: &[&str] = &[
     "",

@@ -85,7 +85,7 @@ fn metric_lines_are_read_or_named() {
         assert_warned(&loaded, &format!("line 2: {line:?} is not read"));
         assert_eq!(summary(&only_run(loaded)), ["a: Total = [4.5] s"]);
     }
-    let garbled = fixture_text("cp2k.txt").replace("901.000", "901.000 rank 3 says hello");
+    let garbled = fixture_text("cp2k.txt").replace("901.00", "901.00 rank 3 says hello");
     assert_warned(&read("a", garbled, &[]), "a row of cp2k");
 }
 
@@ -166,5 +166,30 @@ fn a_host_column_is_the_runs_fact_and_tests_keep_their_own() {
             &*parameters(&runs[1].results[1])
         ),
         ("n1,n2", "hosts=n2")
+    );
+}
+
+#[test]
+fn jube_and_reframe_tables_survive_a_spreadsheet() {
+    let jube = "jube_benchmark_id,nodes,runtime[s]\n7,2,1.5\n";
+    for text in [jube.to_owned(), fixture_text("reframe-4.log")] {
+        let clean = runs(read("a-20240321.csv", &text, &[]));
+        for saved in [
+            format!("Results of March\n\n{text}"),
+            text.replace(',', "\t"),
+            text.replace(',', ";"),
+            text.replace('\n', "\r"),
+            text.replace("jube_benchmark_id", "\"Jube Benchmark Id\"")
+                .replace("job_completion_time", "Job Completion Time"),
+        ] {
+            assert_eq!(runs(read("a-20240321.csv", &saved, &[])), clean, "{saved}");
+        }
+        let legacy = [text.as_bytes(), b"caf\xe9\n"].concat();
+        assert_refused(read("a-20240321.csv", legacy, &[]), &["--encoding"]);
+    }
+    let commas = jube.replace(',', ";").replace('.', ",");
+    assert_eq!(
+        summary(&only_run(read("a.csv", commas, &[]))),
+        ["a[nodes=2]: runtime = [1.5] s"]
     );
 }

@@ -7,7 +7,7 @@ mod summary;
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::incident::Findings;
 use crevasse_model::{Analysis, Glob, Run, Series, analyze_all, display, series};
 
@@ -47,7 +47,7 @@ pub(super) struct Args {
     #[command(flatten)]
     detection: DetectionOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 /// One project's runs, and what was found in them. Files seldom hold more than one project.
@@ -161,8 +161,22 @@ fn analyse(
 }
 
 fn warn_about_series(projects: &[Project]) {
-    let analysed = projects.iter().flat_map(Project::analysed);
-    let mut warnings = analysed.flat_map(|(series, analysis)| {
+    // Teuchos subtracts means over different ranks, so hundreds of its remainders can be negative.
+    let (remainders, others): (Vec<_>, Vec<_>) = projects
+        .iter()
+        .flat_map(Project::analysed)
+        .filter(|(_, analysis)| !analysis.warnings.is_empty())
+        .partition(|(series, _)| {
+            let has_no_log = series.points.iter().any(|point| point.value <= 0.0);
+            series.info.metric.ends_with(" / Remainder") && has_no_log
+        });
+    if !remainders.is_empty() {
+        output::warn(format_args!(
+            "zero or negative values of {} are left out of the statistics; --format json names them",
+            display::plural(remainders.len(), "Remainder timer")
+        ));
+    }
+    let mut warnings = others.into_iter().flat_map(|(series, analysis)| {
         analysis
             .warnings
             .iter()

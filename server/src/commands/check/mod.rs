@@ -6,7 +6,7 @@ mod source;
 use std::path::PathBuf;
 
 use crevasse_collector::cli::ServerOptions;
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::Run;
 use crevasse_model::check::{Baseline, Check, MIN_POINTS, Verdict};
 use crevasse_model::context::{self, Difference};
@@ -40,7 +40,7 @@ pub(super) struct Args {
     #[command(flatten)]
     server: ServerOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 /// A run with its judgement.
@@ -60,7 +60,7 @@ pub(super) fn run(args: &Args) -> Outcome {
         Some(branch) => source.newest_of(
             branch,
             args.project.as_deref(),
-            args.read.machine.as_deref(),
+            args.read.options.machine.as_deref(),
         )?,
         None => {
             let (runs, read) = files::load(&args.paths, &args.read);

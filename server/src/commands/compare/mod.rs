@@ -5,7 +5,7 @@ mod listing;
 
 use std::path::PathBuf;
 
-use crevasse_collector::formats::ReadOptions;
+use crevasse_collector::formats::ReadArgs;
 use crevasse_model::{paired, series};
 
 use super::detection::DetectionOptions;
@@ -47,7 +47,7 @@ pub(super) struct Args {
     #[command(flatten)]
     detection: DetectionOptions,
     #[command(flatten)]
-    read: ReadOptions,
+    read: ReadArgs,
 }
 
 pub(super) fn run(args: &Args) -> Outcome {

@@ -216,3 +216,22 @@ fn a_closed_pipe_is_no_error_and_leaves_the_gate_closed() {
         assert_eq!(printed.code, Some(code), "{line}: {}", printed.err);
     }
 }
+
+#[test]
+fn negative_remainders_give_one_warning() {
+    let folder = Folder::with(&[]);
+    let part = |n| {
+        format!(
+            "|   Part {n}: 1 - 1% [1]\n|   |   Inner {n}: 2 - 200% [1]\n|   |   Remainder: -1\n"
+        )
+    };
+    let parts: String = (0..30).map(part).collect();
+    folder.save("a-20240321.log", format!("Total: 100.5 [1]\n{parts}"));
+    let printed = folder.run("analyze a-20240321.log");
+    assert_eq!(printed.err.matches("warning").count(), 1, "{}", printed.err);
+    assert!(
+        printed.err.contains("30 Remainder timers"),
+        "{}",
+        printed.err
+    );
+}
