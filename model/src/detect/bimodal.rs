@@ -10,6 +10,11 @@ const LEAST_FLIPS: usize = 8;
 
 /// Whether the logarithms, in time order, keep moving between two tight groups.
 pub(crate) fn is_bimodal(logs: &[f64]) -> bool {
+    flips_by(logs, TINY)
+}
+
+/// Whether they do so, and the groups are more than `least_distance` apart.
+pub(super) fn flips_by(logs: &[f64], least_distance: f64) -> bool {
     let sorted = sorted(logs);
     let least = ((LEAST_SHARE * logs.len() as f64).ceil() as usize).max(LEAST_FLIPS / 2);
     let gap = |split: usize| sorted[split] - sorted[split - 1];
@@ -33,6 +38,6 @@ pub(crate) fn is_bimodal(logs: &[f64]) -> bool {
         .windows(2)
         .filter(|pair| (pair[0] < high[0]) != (pair[1] < high[0]))
         .count();
-    let has_two_levels = distance > TINY && is_tight(low) && is_tight(high);
+    let has_two_levels = distance > least_distance && is_tight(low) && is_tight(high);
     has_two_levels && flips >= LEAST_FLIPS
 }

@@ -31,6 +31,8 @@ pub(super) struct Group {
     pub notable: Vec<Notable>,
     /// The weight of its weightiest change on the night that it alerted.
     pub told_weight: Option<f64>,
+    /// Whether its origin's size is not that of the runs over which the test's total was measured.
+    is_resized: bool,
 }
 
 /// A notable change of an incident, and what became of it.
@@ -81,6 +83,7 @@ impl Group {
             newsworthy: false,
             notable: Vec::new(),
             told_weight: None,
+            is_resized: false,
         }
     }
 
@@ -142,16 +145,11 @@ impl Group {
             self.details.shape = now.shape;
             self.details.course = now.course;
         }
-        // The test's total was measured over the same runs as the origin, which no longer holds.
-        if is_origin
-            || self
-                .details
-                .total
-                .is_some_and(|total| total.series == series)
-        {
-            origin.explains = None;
-            self.details.total = None;
-        }
+        let is_total = self
+            .details
+            .total
+            .is_some_and(|total| total.series == series);
+        self.is_resized |= is_origin || is_total;
     }
 
     /// Brings the incident up to date. What people were told of its dates and origin stays.
@@ -164,6 +162,11 @@ impl Group {
         }
         if self.incident.alerted.is_none() {
             self.find_origin(catalog);
+        }
+        if self.is_resized && !self.members.is_empty() {
+            let origin = &mut self.incident.origin;
+            (self.details.total, origin.explains) =
+                origin::own_total(&origin.finding, &self.members, catalog).unwrap_or_default();
         }
         self.details.recovery = self.recovery(catalog);
         if self
@@ -207,6 +210,7 @@ impl Group {
         self.incident.confirmed = origin.finding.confirmed;
         self.incident.origin = origin;
         self.details.total = total;
+        self.is_resized |= member.source == Source::Trend;
         self.details.parameters = member.parameters.clone();
         self.details.cause = (!member.parameters.is_empty()).then_some(Cause::Parameters);
         self.details.shape = member.shape;

@@ -13,6 +13,7 @@ mod notice;
 mod origin;
 mod series_state;
 mod shifts;
+mod sizing;
 mod test_state;
 
 use serde::{Deserialize, Serialize};

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::catalog::{Catalog, Entry};
 use super::series_state::Member;
-use super::{Origin, TotalChange};
+use super::{Finding, Origin, Shape, TotalChange};
 use crate::judge;
 
 /// A timer explains another's change when it holds more than this share of the seconds.
@@ -32,10 +32,14 @@ pub(super) fn find<'a>(
         })
     };
     let lead = candidates().max_by(|a, b| by_importance(a.member, b.member, catalog))?;
-    // A change with other dates would give the incident other commits.
+    // A change with other dates would give the incident other commits. A creep has no sure date.
     let beside = || {
         candidates().filter(|other| {
-            other.entry.test == lead.entry.test && other.member.night() == lead.member.night()
+            let creeps_too = [other, &lead]
+                .iter()
+                .all(|one| one.member.shape == Shape::Creep);
+            other.entry.test == lead.entry.test
+                && (other.member.night() == lead.member.night() || creeps_too)
         })
     };
     let total = lead.member.total.map(|total| {
@@ -68,6 +72,33 @@ pub(super) fn find<'a>(
         .map(|share| share.min(1.0));
     let finding = origin.member.finding.clone();
     Some((origin.member, Origin { finding, explains }, total))
+}
+
+/// What the total of the origin's test did by its own notable change of the same shape, and the
+/// origin's share of that. None if there is no such change.
+pub(super) fn own_total(
+    origin: &Finding,
+    members: &[Member],
+    catalog: &Catalog,
+) -> Option<(Option<TotalChange>, Option<f64>)> {
+    let newest = |series| {
+        let member = members
+            .iter()
+            .rfind(|member| member.finding.series == series && member.finding.notable)?;
+        Some(Candidate {
+            member,
+            entry: catalog.entry(series)?,
+        })
+    };
+    let part = newest(origin.series)?;
+    let whole = newest(
+        part.member
+            .total_series
+            .filter(|&total| total != origin.series)?,
+    )?;
+    let share = part.moved()? / whole.moved()?;
+    let explains = (0.0..=ALL).contains(&share).then_some(share.min(1.0));
+    (whole.member.shape == part.member.shape).then(|| (whole.as_total(), explains))
 }
 
 /// Notable changes go before others, and sums over threads last among them. Names break ties, so

@@ -246,3 +246,31 @@ fn a_wave_of_a_few_percent_alerts_nobody() {
         );
     }
 }
+
+#[test]
+fn flips_too_small_to_alert_do_not_slow_down_paper() {
+    let level =
+        |night: usize| (1.0 + 1e-4 * (night % 2) as f64) * if night < 45 { 10.0 } else { 12.0 };
+    let values: Vec<f64> = (0..60).map(level).collect();
+    assert_eq!(replay(&values, Method::Paper).emails, [47]);
+}
+
+#[test]
+fn a_ramp_or_creep_in_one_timer_gives_the_change_of_its_test_too() {
+    for (runs, rate) in [(10, 0.2), (100, 0.02)] {
+        let fill = nights(170, 1, |night| {
+            5.0 + rate * night.saturating_sub(40).min(runs) as f64
+        });
+        let total: Vec<f64> = fill.iter().map(|fill| fill + 5.0).collect();
+        let all = vec![
+            timer("solve", "Total", &total),
+            timer("solve", "Fill", &fill),
+        ];
+        let replay = Replay::with(all, &Policy::with_method(Method::Robust), new_commit);
+        let (incident, details) = only_alert(&replay);
+        assert_eq!(replay.origin(incident).metric, "Fill");
+        assert_near(ratio(incident), 1.4, 0.01);
+        assert_near(details.total.unwrap().after, 12.0, 0.05);
+        assert!(incident.origin.explains.unwrap() > 0.9);
+    }
+}

@@ -9,7 +9,7 @@ use super::episode::Episode;
 use super::reference::Reference;
 use super::window::Sample;
 use super::{Confirmed, Event, Outcome, Shift, Told, Tonight, Trend};
-use crate::detect::is_bimodal;
+use crate::detect::bimodal;
 use crate::policy::Method;
 
 /// Creep and intermittent slowdowns must reach this many times `min_change` and `min_share`.
@@ -53,7 +53,9 @@ impl<'a, K: Copy + PartialEq> Review<'a, K> {
         }
         let settings = self.tonight.settings;
         let may_flip = !confirmed.is_empty() || self.trend.second.is_some();
-        let flips = settings.method == Method::Paper && may_flip && is_bimodal(&self.y);
+        let flips = settings.method == Method::Paper
+            && may_flip
+            && bimodal::flips_by(&self.y, settings.min_change.ln_1p());
         let needs_second_opinion = self.nodes_matter || flips;
         if !needs_second_opinion {
             self.trend.second = None;
