@@ -24,7 +24,7 @@ const GROWTH_POINTS: usize = 24;
 /// The least growth of a creep that is recorded, as a logarithm.
 const LEAST_GROWTH: f64 = 0.001;
 
-/// A creep ends, so that the next is news, once it has gone this much further than was told: 25%.
+/// A creep stops growing, so that more is news again, once it has gone this much further than was told: 25%.
 const NEWS_AGAIN: f64 = 0.223;
 
 /// The fewest and the most runs without a slow one that end an intermittent slowdown.
@@ -140,15 +140,20 @@ impl<K: Copy> Episode<K> {
         self.grown_at = tonight;
     }
 
-    /// Whether a step or a creep has come to rest, or has gone far enough to be news again.
+    /// Whether it has gone so much further than was told that it grows no more, and what follows
+    /// adds up to new news.
+    pub(super) fn is_full(&self, settings: &Settings) -> bool {
+        self.side * (self.level - self.told_level) >= NEWS_AGAIN
+            && self.grown_at >= self.told_at + settings.history
+    }
+
+    /// Whether a step or a creep has come to rest.
     pub(super) fn has_ended(&self, tonight: usize, settings: &Settings) -> bool {
-        let patience = match self.is_creep() {
+        let patience = match self.is_creep() && !self.is_full(settings) {
             true => (self.told_at - self.first).max(LEVEL_POINTS),
             false => settings.history,
         };
-        let is_news_again = self.side * (self.level - self.told_level) >= NEWS_AGAIN
-            && tonight >= self.told_at + settings.history;
-        tonight > self.grown_at + patience || is_news_again
+        tonight > self.grown_at + patience
     }
 }
 

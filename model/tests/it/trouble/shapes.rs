@@ -68,7 +68,12 @@ fn creep_alerts_once_and_keeps_its_total_and_rate_up_to_date() {
 #[test]
 fn creep_that_has_gone_much_further_than_was_told_is_told_again() {
     let values = nights(300, 2, |night| 10.0 * 1.0015_f64.powi(night as i32));
-    assert_eq!(alerts(&replay(&values, Method::Robust)).len(), 2);
+    for method in METHODS {
+        let replay = replay(&values, method);
+        let shape = |alert: &Incident| replay.details[alert.number as usize - 1].shape;
+        let shapes: Vec<Shape> = alerts(&replay).into_iter().map(shape).collect();
+        assert_eq!(shapes, [Shape::Creep; 2], "{method}");
+    }
 }
 
 #[test]
@@ -257,7 +262,7 @@ fn flips_too_small_to_alert_do_not_slow_down_paper() {
 
 #[test]
 fn a_ramp_or_creep_in_one_timer_gives_the_change_of_its_test_too() {
-    for (runs, rate) in [(10, 0.2), (100, 0.02)] {
+    for (runs, rate) in [(10, 0.1), (100, 0.01)] {
         let fill = nights(170, 1, |night| {
             5.0 + rate * night.saturating_sub(40).min(runs) as f64
         });
@@ -269,8 +274,8 @@ fn a_ramp_or_creep_in_one_timer_gives_the_change_of_its_test_too() {
         let replay = Replay::with(all, &Policy::with_method(Method::Robust), new_commit);
         let (incident, details) = only_alert(&replay);
         assert_eq!(replay.origin(incident).metric, "Fill");
-        assert_near(ratio(incident), 1.4, 0.01);
-        assert_near(details.total.unwrap().after, 12.0, 0.05);
+        assert_near(ratio(incident), 1.2, 0.01);
+        assert_near(details.total.unwrap().after, 11.0, 0.05);
         assert!(incident.origin.explains.unwrap() > 0.9);
     }
 }

@@ -30,7 +30,10 @@ impl<K: Copy + PartialEq> Review<'_, K> {
         }
         let went_on = episode.last_cut > episode.first && !episode.jumped;
         let can_grow = episode.is_creep() || went_on || episode.is_young(now, settings);
-        if can_grow && let Some(tail) = episode.growth(&self.y[first..], settings) {
+        if can_grow
+            && !episode.is_full(settings)
+            && let Some(tail) = episode.growth(&self.y[first..], settings)
+        {
             self.grow(&tail);
         }
     }
@@ -105,8 +108,11 @@ impl<K: Copy + PartialEq> Review<'_, K> {
             let step = self.trend.shift(first, &y[..step], &y[step..]);
             step.map(|step| (step, self.trend.window.position(first)))
         } else {
-            let goes_on =
-                |episode: &Episode<K>| episode.is_creep() && episode.side == size.signum();
+            let goes_on = |episode: &Episode<K>| {
+                episode.is_creep()
+                    && episode.side == size.signum()
+                    && !episode.is_full(self.tonight.settings)
+            };
             if self.trend.episode.as_ref().is_some_and(goes_on) {
                 let present = newest(y, LEVEL_POINTS / 2).to_vec();
                 return self.grow(&present);
