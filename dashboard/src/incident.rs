@@ -9,6 +9,7 @@ use crevasse_model::{Kind, display, judge};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::course::CourseView;
 use crate::email::ChangeSummary;
 use crate::investigation::InvestigationView;
 
@@ -43,6 +44,15 @@ pub struct IncidentView {
     /// How it came about.
     #[serde(default)]
     pub shape: Shape,
+    /// The runs that it spans, unless it is a step.
+    #[serde(default)]
+    pub course: Option<CourseView>,
+    /// The nodes, or kinds of node, that explain it.
+    #[serde(default)]
+    pub nodes: Vec<String>,
+    /// Whether its levels are those of ordinary nodes, with the effects of others taken out.
+    #[serde(default)]
+    pub adjusted: bool,
     /// The change that it most likely comes from. Its date is the incident's.
     pub origin: ChangeSummary,
     /// What the total time of that test did; none if the origin is that total, or it is not known.
@@ -114,6 +124,9 @@ impl IncidentView {
             recovery: None,
             cause: None,
             shape: Shape::default(),
+            course: None,
+            nodes: Vec::new(),
+            adjusted: false,
             origin,
             total: None,
             explains: None,
@@ -130,10 +143,12 @@ impl IncidentView {
         }
     }
 
-    /// Whether it waits for somebody: a regression that alerted, still holds and is not triaged.
+    /// Whether it waits for somebody: a regression that alerted, still holds, is not triaged and
+    /// is not the work of nodes.
     pub fn is_open(&self) -> bool {
         let is_over = self.recovery.is_some() || self.withdrawn;
-        self.is_regression() && !self.minor && !is_over && self.status.is_none()
+        let is_settled = self.status.is_some() || self.cause == Some(Cause::Node);
+        self.is_regression() && !self.minor && !is_over && !is_settled
     }
 
     /// The test's own change and then the origin: `solve +26.0%, mostly from Fill +33.5%`.
@@ -172,7 +187,7 @@ impl IncidentView {
             }
             Total::Against(total) => format!("{test} (total {}): {origin}", total.size()),
         };
-        story + &self.cause_words()
+        story + &self.course_words() + &self.cause_words()
     }
 
     /// The headline in the parts of a list's row.
@@ -197,7 +212,7 @@ impl IncidentView {
         Lead {
             change,
             title,
-            rest: rest + &self.cause_words(),
+            rest: rest + &self.course_words() + &self.cause_words(),
         }
     }
 
@@ -231,6 +246,7 @@ impl IncidentView {
         let words = match self.cause {
             Some(Cause::Code) => ", caused by the code",
             Some(Cause::Machine) => ", caused by the machine",
+            Some(Cause::Node) => ", explained by the nodes",
             Some(Cause::Parameters) => ", with new parameters",
             _ => "",
         };

@@ -4,10 +4,12 @@
 
 mod assets;
 mod compat;
+pub mod course;
 pub mod email;
 pub mod incident;
 pub mod investigation;
 mod links;
+pub mod notice;
 pub mod pages;
 pub mod plot;
 mod shell;

@@ -29,10 +29,12 @@ pub enum Section {
 }
 
 /// Each section's label and path, and whether a static report has it.
-const NAVIGATION: [(Section, &str, &str, bool); 7] = [
+const NAVIGATION: [(Section, &str, &str, bool); 8] = [
     (Section::Incidents, "Incidents", "incidents", true),
     (Section::Series, "Series", "series", true),
     (Section::Runs, "Runs", "runs", true),
+    // `Section` is released and cannot gain a variant, so this page goes by its path.
+    (Section::None, "Nodes", "nodes", true),
     (Section::Compare, "Compare", "compare", true),
     (Section::Studies, "Studies", "studies", true),
     (Section::Reports, "Reports", "reports", false),
@@ -89,18 +91,30 @@ impl Shell {
         title: &str,
         body: &impl Template,
     ) -> Result<String, Error> {
+        let own = NAVIGATION.iter().find(|(own, ..)| *own == section);
+        let path = match (section, own) {
+            (Section::Overview, _) => "",
+            (Section::None, _) | (_, None) => "none",
+            (_, Some((_, _, path, _))) => path,
+        };
+        self.page_at(path, title, body)
+    }
+
+    /// The same, for the section at a path of the navigation; the overview's is empty.
+    pub(crate) fn page_at(
+        &self,
+        section: &str,
+        title: &str,
+        body: &impl Template,
+    ) -> Result<String, Error> {
         let mut navigation = Vec::new();
         if !self.links.project().is_empty() {
-            navigation.push((
-                "Overview",
-                self.links.overview(),
-                section == Section::Overview,
-            ));
+            navigation.push(("Overview", self.links.overview(), section.is_empty()));
             navigation.extend(
                 NAVIGATION
                     .iter()
                     .filter(|(.., in_files)| *in_files || self.links.is_served())
-                    .map(|(own, label, path, _)| (*label, self.links.page(path), *own == section)),
+                    .map(|(_, label, path, _)| (*label, self.links.page(path), *path == section)),
             );
         }
         let body = &body.render()?;

@@ -1,6 +1,8 @@
 //! Absolute limits for series: the `[[budget]]` tables of `crevasse.toml`.
 
 use serde::{Deserialize, Serialize};
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
 
 use crate::glob::Glob;
 use crate::series::SeriesInfo;
@@ -18,17 +20,25 @@ pub struct Budget {
     limits: Vec<(bool, f64, String)>,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+/// An absolute limit for the series whose names match these patterns.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 struct Written {
+    #[schema(value_type = String)]
     machine: Glob,
+    #[schema(value_type = String)]
     test: Glob,
+    #[schema(value_type = String)]
     metric: Glob,
+    /// The most that a value may be: a number in the series' unit, or a text such as `90 s`.
+    #[schema(inline)]
     max: Option<Amount>,
+    /// The least.
+    #[schema(inline)]
     min: Option<Amount>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "a number, or a text such as \"90 s\"")]
 enum Amount {
     Number(f64),
@@ -61,6 +71,18 @@ impl Limit {
         excess > ROUNDING * self.value.abs()
     }
 
+    /// A value that breaks it, with as many digits as it takes to differ from it.
+    pub fn spell(&self, value: f64, unit: &str) -> String {
+        let short = display::value(value, unit);
+        if short != display::value(self.value, unit) {
+            return short;
+        }
+        let differs =
+            |&digits: &usize| format!("{value:.digits$}") != format!("{:.digits$}", self.value);
+        let digits = (1..16).find(differs).unwrap_or(16);
+        format!("{value:.digits$} {unit}").trim_end().to_owned()
+    }
+
     /// Such as `at most 90 s`.
     pub fn describe(&self, unit: &str) -> String {
         let side = if self.is_max { "at most" } else { "at least" };
@@ -69,6 +91,11 @@ impl Limit {
 }
 
 impl Budget {
+    /// Whether its pattern for machines matches.
+    pub fn applies_on(&self, machine: &str) -> bool {
+        self.written.machine.matches(machine)
+    }
+
     /// Its limits for one series: none if the names do not match, or the unit is of another kind.
     pub fn limits(&self, series: &SeriesInfo) -> Vec<Limit> {
         let Written {
@@ -149,6 +176,14 @@ impl TryFrom<Written> for Budget {
         Err(InvalidBudget(fault.to_owned()))
     }
 }
+
+impl PartialSchema for Budget {
+    fn schema() -> RefOr<Schema> {
+        Written::schema()
+    }
+}
+
+impl ToSchema for Budget {}
 
 impl From<Budget> for Written {
     fn from(budget: Budget) -> Self {

@@ -82,7 +82,7 @@ pub fn lasting_differences(
     let mut differences = environment_differences(before, after);
     differences.retain(|difference| {
         let is_in_both = difference.before.is_some() && difference.after.is_some();
-        is_in_both && !matches!(&*difference.name, "host" | "hosts")
+        is_in_both && !crate::nodes::names_hosts(&difference.name)
     });
     differences
 }

@@ -90,7 +90,11 @@ impl Digest {
                     wording.unconfirmed(change)
                 })
             },
+            part("Budgets", &report.over_budget, most, |n| wording.notice(n)),
             failures(report, links, most),
+            part("Slow nodes", &report.slow_nodes, most, |n| {
+                wording.notice(n)
+            }),
             part("No longer reported", &report.missing, most, |missing| {
                 Entry {
                     shade: Shade::Warn,
@@ -129,6 +133,11 @@ impl Digest {
                 ..part("Suspected", &report.suspected, most, |c| {
                     wording.suspected(c)
                 })
+            },
+            Part {
+                hint: "Small changes in these will be harder to see.",
+                is_news: false,
+                ..part("Became noisy", &report.noisy, most, |n| wording.notice(n))
             },
             Part {
                 hint: "Reported earlier, with their sizes at that time. Nobody has triaged them.",

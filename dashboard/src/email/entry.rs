@@ -1,11 +1,10 @@
 //! The wording of one incident, change or comparison.
 
-use chrono::NaiveDate;
 use crevasse_model::context::{Difference, RevisionRange};
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Finding, Kind, Point, RunKey, Series, SeriesInfo, display};
 
-use super::{ChangeSummary, ComparisonSummary, name};
+use super::{ChangeSummary, ComparisonSummary, clip, name};
 use crate::Links;
 use crate::incident::IncidentView;
 use crate::pages::words;
@@ -102,8 +101,9 @@ impl ChangeSummary {
         format!("{} → {}", level(self.before), level(self.after))
     }
 
-    /// `ended` is the first day on which the change was over.
-    fn plot(&self, machine: &str, ended: Option<NaiveDate>) -> Option<Plot> {
+    /// `of` is the incident whose origin it is.
+    fn plot(&self, machine: &str, of: Option<&IncidentView>) -> Option<Plot> {
+        let ended = of.and_then(|incident| Some(incident.recovery?.date));
         let excerpt = self.excerpt.as_ref()?;
         let points = (0..).zip(&excerpt.points).map(|(run, reading)| Point {
             run,
@@ -135,7 +135,11 @@ impl ChangeSummary {
             notable: true,
             incident: None,
         };
-        Some(plot::excerpt_until(&series, &finding, ended))
+        let mut plot = plot::excerpt_until(&series, &finding, ended);
+        if let Some(incident) = of {
+            incident.draw_course(&mut plot, &series.points);
+        }
+        Some(plot)
     }
 }
 
@@ -175,7 +179,6 @@ impl Wording<'_> {
         if let Some(status) = incident.status_words() {
             place += &format!(" · {status}");
         }
-        let ended = incident.recovery.map(|recovery| recovery.date);
         Entry {
             shade: incident.origin.kind.into(),
             size: lead.change.size(),
@@ -183,7 +186,7 @@ impl Wording<'_> {
             url: self.links.incident(incident.id),
             place,
             facts: Vec::new(),
-            plot: incident.origin.plot(self.machine, ended),
+            plot: incident.origin.plot(self.machine, Some(incident)),
         }
     }
 
@@ -233,6 +236,11 @@ impl Wording<'_> {
                     .map(Fact::from),
             );
         }
+        entry.facts.extend(
+            incident
+                .explanation()
+                .map(|text| fact("How", clip(&text, 600))),
+        );
         entry.facts.extend(reach(incident));
         entry
             .facts

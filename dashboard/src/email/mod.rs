@@ -6,6 +6,7 @@ mod causes;
 mod digest;
 mod entry;
 mod letter;
+mod notices;
 mod page;
 mod picture;
 mod report;

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use crate::incident::IncidentView;
 use crate::investigation::{InvestigationView, Unconfirmed};
+use crate::notice::NoticeView;
 
 /// What one run showed, or that a run did not come.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -56,6 +57,15 @@ pub struct NightlyReport {
     /// The metrics that passed tests used to report, and this run lacks.
     #[serde(default)]
     pub missing: Shortlist<MissingMetric>,
+    /// The series that have begun to break their budgets.
+    #[serde(default)]
+    pub over_budget: Shortlist<NoticeView>,
+    /// The nodes that are newly known to be slow.
+    #[serde(default)]
+    pub slow_nodes: Shortlist<NoticeView>,
+    /// The series that have become noisy, which is no reason to write.
+    #[serde(default)]
+    pub noisy: Shortlist<NoticeView>,
     /// What investigations found since the last report, apart from those of `regressions`.
     #[serde(default)]
     pub investigations: Shortlist<InvestigationView>,

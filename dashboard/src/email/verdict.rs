@@ -45,6 +45,7 @@ impl NightlyReport {
         }
         parts.extend(self.tests_in(TestState::Vanished, counts.vanished, "vanished"));
         parts.extend_from_slice(faults);
+        parts.extend(self.notice_words());
         parts.extend(self.missing_metrics());
         parts.extend(self.speedups());
         if counts.all_pass_again() {

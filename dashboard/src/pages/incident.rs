@@ -139,6 +139,7 @@ impl OneIncident {
     fn origin_figure(&self) -> Result<String, Error> {
         let (series, finding) = &self.origin;
         let mut plot = self.plot(series, finding);
+        self.incident.draw_course(&mut plot, &series.points);
         let is_over = self.incident.recovery.is_some();
         plot.key(
             Ink::Data(0),
@@ -158,7 +159,7 @@ impl OneIncident {
         plot.key(
             finding.kind.into(),
             Some(Symbol::Dash),
-            "New level when confirmed",
+            self.incident.level_label(),
         );
         plot.figure(260)
     }

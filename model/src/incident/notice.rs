@@ -12,6 +12,9 @@ use crate::series::{RunKey, SeriesId};
 /// hovers around its limit is not news every other night.
 const BUDGET_RUNS: usize = 10;
 
+/// Evidence comes and goes, so other notices are remembered for this many runs after they held.
+const ABSENT_RUNS: u32 = 30;
+
 /// A condition that holds now.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -63,6 +66,39 @@ impl Notice {
             Self::OverBudget(Breach { series, .. }) | Self::Noisy(Noisy { series, .. }) => {
                 Some(*series)
             }
+        }
+    }
+
+    /// The run that it names, if any.
+    pub fn run(&self) -> Option<RunKey> {
+        match self {
+            Self::SlowNode(node) => node.since,
+            Self::OverBudget(Breach { run, .. }) | Self::Noisy(Noisy { run, .. }) => Some(*run),
+        }
+    }
+
+    /// Names for what it is about. A notice that shares one with an earlier notice is no news.
+    pub fn subjects(&self) -> Vec<String> {
+        match self {
+            Self::SlowNode(node) => {
+                let values = node.together.iter().chain([&node.value]);
+                values
+                    .map(|value| format!("slow {} {value}", node.fact))
+                    .collect()
+            }
+            Self::OverBudget(Breach { series, limit, .. }) => {
+                vec![format!("budget {series} {} {}", limit.is_max, limit.value)]
+            }
+            Self::Noisy(noisy) => vec![format!("noisy {}", noisy.series)],
+        }
+    }
+
+    /// For how many runs it must have been absent to be news again.
+    pub fn runs_to_forget(&self) -> u32 {
+        match self {
+            // It has held for `BUDGET_RUNS` already.
+            Self::OverBudget(_) => 1,
+            _ => ABSENT_RUNS,
         }
     }
 }

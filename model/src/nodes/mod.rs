@@ -16,7 +16,7 @@ use crate::stats;
 use fit::{Effect, Fit};
 use placement::Label;
 pub(crate) use placement::Placement;
-pub use placement::{HOST, HOSTS, MAX_HOSTS, host_list, hosts, names_hosts};
+pub use placement::{HOST, HOSTS, MAX_HOSTS, host_list, hosts, names_hosts, of_run};
 
 /// For how many runs of its machine a job is remembered.
 const REMEMBERED_RUNS: u32 = 400;

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::run::Parameter;
+use crate::run::{Parameter, Run};
 
 /// The fact of a [`Label`] that names one node.
 pub const HOST: &str = "host";
@@ -78,6 +78,20 @@ pub fn host_list<'a>(
         });
     own.or_else(|| HOST_NAMES.iter().find_map(|&name| facts.get(name)))
         .map(String::as_str)
+}
+
+/// The nodes of all the tests of a run.
+pub fn of_run(run: &Run) -> BTreeSet<String> {
+    let lists = run.results.iter().map(|result| Some(&result.parameters));
+    let lists = lists.chain(run.results.is_empty().then_some(None));
+    let lists: BTreeSet<&str> = lists
+        .filter_map(|own| host_list(own, &run.environment))
+        .collect();
+    lists
+        .into_iter()
+        .flat_map(hosts)
+        .take(10 * MAX_HOSTS)
+        .collect()
 }
 
 /// The nodes in a list such as `n01, n02` or Slurm's `n[01-04,07],gpu3`, sorted and without domains.

@@ -15,8 +15,6 @@ use crate::{
 const RUNS_ENOUGH: usize = 5;
 /// The collector measures these around a command. They are no part of the code's own timers.
 const COLLECTOR_TIMERS: [&str; 2] = ["Wall time", "CPU time"];
-/// Parameters that say where a test ran. They vary from night to night, and make no other case.
-const HOST_PARAMETERS: [&str; 3] = ["hosts", "host", "hostname"];
 
 type Parameters = BTreeMap<String, Parameter>;
 
@@ -55,7 +53,8 @@ pub(super) fn gather(runs: &[Run]) -> Vec<Case<'_>> {
         let mut own: Vec<Case> = Vec::new();
         for &(time, result) in &results[results.len().saturating_sub(DEPTH)..] {
             let mut parameters = result.parameters.clone();
-            parameters.retain(|name, _| !HOST_PARAMETERS.contains(&name.as_str()));
+            // Nodes vary from night to night, and make no other case.
+            parameters.retain(|name, _| !crate::nodes::names_hosts(name));
             match own.iter_mut().find(|case| case.parameters == parameters) {
                 Some(case) => {
                     case.results.push((time, result));

@@ -1,6 +1,7 @@
 //! Keeping changes and incidents up to date with the runs.
 
 mod incidents;
+mod notices;
 mod pass;
 mod removal;
 mod timeline;

@@ -8,11 +8,11 @@ use crevasse_model::{Catalog, Monitor, Night, RunKey, SeriesId, SeriesInfo};
 
 use super::timeline::{Entry, Timeline};
 use super::verdicts::Verdicts;
-use super::{Depth, incidents};
+use super::{Depth, incidents, notices};
 use crate::db::{Conn, Rows, sql};
 use crate::store::{
-    FINDING_COLUMNS, Machine, MachineId, Settings, StoreError, compute, finding_row, reindex,
-    series_of_machine, series_with_ids, time,
+    FINDING_COLUMNS, Machine, MachineId, Settings, Standing, StoreError, compute, finding_row,
+    reindex, revise_change, series_of_machine, series_with_ids, time,
 };
 
 /// About how many points are held at once, however long the history.
@@ -101,7 +101,10 @@ async fn detect(
         );
         (progress, nights) = (observed?, next?);
         for finding in progress.findings.confirmed.drain(..) {
-            rows.push(finding_row(machine.id, &finding, false));
+            rows.push(finding_row(machine.id, &finding, Standing::Confirmed));
+        }
+        for finding in progress.findings.added.drain(..) {
+            rows.push(finding_row(machine.id, &finding, Standing::Added));
         }
     }
 
@@ -115,9 +118,12 @@ async fn detect(
     );
     outdated.bind(machine.id).bind(&seen[..]).run(tx).await?;
     for finding in findings.suspected.values().flatten() {
-        rows.push(finding_row(machine.id, finding, true));
+        rows.push(finding_row(machine.id, finding, Standing::Suspected));
     }
     rows.insert(tx).await?;
+    for (&(_, run), now) in &findings.revised {
+        revise_change(tx, run, now).await?;
+    }
     for (disturbed, runs) in [(true, &findings.disturbed), (false, &findings.explained)] {
         sql("UPDATE runs SET disturbed = ? WHERE id IN ?")
             .bind(disturbed)
@@ -140,6 +146,16 @@ async fn detect(
     .await?;
     monitor.forget_ended(&catalog);
     verdicts.settle(tx).await?;
+    let budgets = settings.budgets.clone();
+    let (nodes, notices, monitor) = compute(move || {
+        (
+            monitor.nodes(),
+            monitor.notices(&catalog, &budgets),
+            monitor,
+        )
+    })
+    .await?;
+    notices::save(tx, machine.id, &nodes, &notices, &timeline.news()).await?;
     save_monitor(tx, machine.id, monitor).await
 }
 
@@ -234,10 +250,11 @@ async fn load_circumstances(
 ) -> Result<HashMap<RunKey, Circumstances>, StoreError> {
     let damaged = StoreError::encoding("a stored run");
     let mut all: HashMap<RunKey, Circumstances> = HashMap::new();
-    let query = sql("SELECT id, revisions FROM runs WHERE id IN ?").bind(runs);
-    for (run, revisions) in query.all::<(RunKey, String)>(tx).await? {
-        all.entry(run).or_default().revisions =
-            serde_json::from_str(&revisions).map_err(&damaged)?;
+    let query = sql("SELECT id, revisions, environment FROM runs WHERE id IN ?").bind(runs);
+    for (run, revisions, facts) in query.all::<(RunKey, String, String)>(tx).await? {
+        let circumstances = all.entry(run).or_default();
+        circumstances.revisions = serde_json::from_str(&revisions).map_err(&damaged)?;
+        circumstances.facts = serde_json::from_str(&facts).map_err(&damaged)?;
     }
     let query = sql("SELECT run_id, test, parameters FROM results
          WHERE run_id BETWEEN ? AND ? AND run_id IN ? AND passed AND parameters IS NOT NULL")

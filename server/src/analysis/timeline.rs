@@ -65,6 +65,14 @@ impl Timeline {
             .any(|entry| entry.analysed)
     }
 
+    /// The new runs that are news, oldest first.
+    pub fn news(&self) -> Vec<RunKey> {
+        let new = self.nights(false).into_iter();
+        new.filter(|entry| entry.live)
+            .map(|entry| entry.id)
+            .collect()
+    }
+
     pub fn unanalysed(&self) -> Vec<RunKey> {
         self.entries
             .iter()

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use crevasse_collector::formats::decode_text;
 use crevasse_model::Policy;
+use crevasse_model::budget::Budget;
 use serde::Deserialize;
 
 pub use crate::compat::Config;
@@ -51,6 +52,9 @@ pub struct Configuration {
     pub require_token: bool,
     /// How changes are found.
     pub detection: Policy,
+    /// Absolute limits for series.
+    #[serde(rename = "budget")]
+    pub budgets: Vec<Budget>,
     /// Settings of single projects, by name.
     pub projects: BTreeMap<String, ProjectConfig>,
     /// The paired comparisons to track.

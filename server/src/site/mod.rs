@@ -102,6 +102,8 @@ impl Site {
         self.write_page(links.page("series"), series).await?;
         let runs = loader.runs(Filter::default(), 1).await?;
         self.write_page(links.page("runs"), runs).await?;
+        let nodes = loader.nodes("").await?;
+        self.write_page(links.page("nodes"), nodes).await?;
         let compare = loader.compare(None, None).await?;
         self.write_page(links.page("compare"), compare).await?;
         let rules = loader.rules(Default::default()).await?;

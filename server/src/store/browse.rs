@@ -73,6 +73,14 @@ impl Store {
                 RunView::Excluded => "AND excluded_at IS NOT NULL",
                 RunView::Branches => "AND NOT main",
             });
+        // A node's name is matched whole, so that `n1` does not find `n10`.
+        let host = words.trim();
+        let is_host = !host.is_empty() && self.has_host(machines, host).await?;
+        let query = query.and(
+            "id IN (SELECT run_id FROM run_hosts WHERE host = ?)",
+            is_host.then_some(host),
+        );
+        let words = if is_host { "" } else { words };
         let text = "day || ' ' || uid || ' ' || coalesce(branch, '') || ' ' || coalesce(suite, '') || revisions";
         self.found(
             with_words(query, text, words).push("ORDER BY at DESC, id DESC"),

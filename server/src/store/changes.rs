@@ -10,7 +10,7 @@ use sqlx::FromRow;
 
 use super::series::{SERIES_COLUMNS, SeriesRow};
 use super::{MachineId, Page, Paged, RunRef, SeriesRecord, Store, StoreError, compute};
-use crate::db::{Value, sql};
+use crate::db::{Conn, Value, sql};
 
 /// A change with its series and dates.
 #[derive(Clone, Debug, PartialEq)]
@@ -65,22 +65,56 @@ pub enum ChangeOrder {
 /// The columns of `changes`, in the order of [`finding_row`].
 pub(crate) const FINDING_COLUMNS: &str = "machine_id, series_id, previous_run_id, run_id,
     confirmed_run_id, suspected, regression, level_before, level_after, ratio, ci_low, ci_high,
-    notable, incident, weight";
+    notable, incident, weight, added";
+
+/// What a stored change is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Standing {
+    Suspected,
+    /// The method confirmed it.
+    Confirmed,
+    /// It is none of the method's own changes, and is listed only with its incident.
+    Added,
+}
+
+/// Gives the notable change of a series that began with `run` the size that it has `now`.
+pub(crate) async fn revise_change(
+    tx: &mut Conn,
+    run: RunKey,
+    now: &Weighed,
+) -> Result<(), StoreError> {
+    let finding = &now.finding;
+    sql(
+        "UPDATE changes SET level_before = ?, level_after = ?, ratio = ?, ci_low = ?, ci_high = ?,
+         weight = ? WHERE series_id = ? AND run_id = ? AND notable AND NOT suspected",
+    )
+    .bind(finding.before)
+    .bind(finding.after)
+    .bind(finding.ratio)
+    .bind(finding.ci.map(|[low, _]| low))
+    .bind(finding.ci.map(|[_, high]| high))
+    .bind(now.weight)
+    .bind(finding.series)
+    .bind(run)
+    .run(tx)
+    .await?;
+    Ok(())
+}
 
 pub(crate) fn finding_row(
     machine: MachineId,
     Weighed {
         finding, weight, ..
     }: &Weighed,
-    suspected: bool,
-) -> [Value<'static>; 15] {
+    standing: Standing,
+) -> [Value<'static>; 16] {
     [
         machine.into(),
         finding.series.into(),
         finding.previous.into(),
         finding.run.into(),
         finding.confirmed.into(),
-        suspected.into(),
+        (standing == Standing::Suspected).into(),
         (finding.kind == Kind::Regression).into(),
         finding.before.into(),
         finding.after.into(),
@@ -90,6 +124,7 @@ pub(crate) fn finding_row(
         finding.notable.into(),
         finding.incident.into(),
         (*weight).into(),
+        (standing == Standing::Added).into(),
     ]
 }
 
@@ -171,6 +206,12 @@ impl Store {
             "AND c.incident IS NULL AND c.suspected"
         } else {
             "AND NOT c.suspected"
+        })
+        .push(match filter.incident {
+            // Within an incident, a series' notable change stands for its minor ones.
+            Some(_) => "AND (c.notable OR NOT EXISTS (SELECT 1 FROM changes o WHERE o.series_id = c.series_id
+                 AND o.incident = c.incident AND o.notable))",
+            None => "AND NOT c.added",
         })
         .and("c.series_id = ?", filter.series)
         .and("s.test = ?", filter.test.as_ref())

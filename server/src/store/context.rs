@@ -60,8 +60,17 @@ impl Store {
         &self,
         incident: &IncidentRecord,
     ) -> Result<IncidentContext, StoreError> {
+        self.context_until(incident, incident.run.key).await
+    }
+
+    /// The same, between the last run before it and the run `last`.
+    pub(crate) async fn context_until(
+        &self,
+        incident: &IncidentRecord,
+        last: i64,
+    ) -> Result<IncidentContext, StoreError> {
         let before = self.run(incident.previous).await?;
-        let after = self.run(incident.run.key).await?;
+        let after = self.run(last).await?;
         Ok(IncidentContext {
             revisions: context::revision_ranges(&before.revisions, &after.revisions),
             environment: context::environment_differences(&before.environment, &after.environment),

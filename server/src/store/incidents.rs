@@ -172,8 +172,10 @@ struct IncidentRow {
     total: i64,
 }
 
-const OPEN: &str = "i.regression AND i.alerted_run_id IS NOT NULL AND i.recovered_run_id IS NULL
-    AND i.number IS NOT NULL AND i.status = 'open'";
+/// As `IncidentView::is_open`, in which a verdict against the code outweighs the nodes.
+const OPEN: &str = r#"i.regression AND i.alerted_run_id IS NOT NULL AND i.recovered_run_id IS NULL
+    AND i.number IS NOT NULL AND i.status = 'open' AND (i.details NOT LIKE '%"cause":"node"%'
+        OR coalesce(v.record, '') LIKE '%"verdict":"code"%')"#;
 
 const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset, count(*) OVER () AS total,
         (SELECT name FROM projects WHERE id = r.project_id) AS project,

@@ -4,7 +4,9 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use chrono::Utc;
 use crevasse_model::run::on_main_branch;
-use crevasse_model::{Direction, Measurement, Run, RunKey, SeriesId, SeriesInfo, TestResult, unit};
+use crevasse_model::{
+    Direction, Measurement, Run, RunKey, SeriesId, SeriesInfo, TestResult, nodes, unit,
+};
 
 use super::aliases::Renames;
 use super::ingest::read_document;
@@ -40,6 +42,7 @@ pub(super) struct Indexed<'a> {
     /// Positions in [`Index::series`] with their values, in that order.
     points: Vec<(usize, f64)>,
     unit_changes: Vec<UnitChange>,
+    hosts: BTreeSet<String>,
 }
 
 impl Index {
@@ -154,6 +157,7 @@ impl Index {
             results,
             points,
             unit_changes,
+            hosts: nodes::of_run(run),
         }
     }
 
@@ -259,7 +263,11 @@ impl Index {
         let mut points = Rows::new("points", "run_id, series_id, value");
         let mut unit_changes =
             Rows::new("unit_changes", "run_id, test, metric, old_unit, new_unit");
+        let mut hosts = Rows::new("run_hosts", "run_id, host");
         for &(key, indexed) in runs {
+            for host in &indexed.hosts {
+                hosts.push([key.into(), host.into()]);
+            }
             for change in &indexed.unit_changes {
                 let texts = [
                     &change.test,
@@ -290,6 +298,7 @@ impl Index {
         results.insert(tx).await?;
         points.insert(tx).await?;
         unit_changes.insert(tx).await?;
+        hosts.insert(tx).await?;
         Ok(self.reoriented)
     }
 
@@ -369,7 +378,7 @@ pub(crate) async fn reindex(
     let mut used = BTreeSet::new();
     let keys = sql("SELECT id FROM runs WHERE machine_id = ? ORDER BY at, id").bind(machine.id);
     for key in keys.column::<RunKey>(tx).await? {
-        for table in ["points", "results", "unit_changes"] {
+        for table in ["points", "results", "unit_changes", "run_hosts"] {
             let delete = sql(format!("DELETE FROM {table} WHERE run_id = ?"));
             delete.bind(key).run(tx).await?;
         }

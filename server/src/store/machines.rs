@@ -113,7 +113,7 @@ impl Store {
         let query = sql(
             "SELECT (SELECT count(*) FROM runs WHERE machine_id = m.id) AS runs,
                  (SELECT count(*) FROM series WHERE machine_id = m.id) AS series,
-                 (SELECT count(*) FROM changes WHERE machine_id = m.id AND NOT suspected) AS changes
+                 (SELECT count(*) FROM changes WHERE machine_id = m.id AND NOT suspected AND NOT added) AS changes
              FROM machines m WHERE m.id = ?",
         );
         Ok(query.bind(machine).one(&mut self.db.conn().await?).await?)

@@ -151,10 +151,19 @@ const RUNS: &str = "SELECT r.*, p.name AS project, m.name AS machine FROM runs r
     JOIN machines m ON m.id = r.machine_id JOIN projects p ON p.id = r.project_id";
 
 impl RunFilter {
-    fn apply<'a>(&'a self, query: Query<'a>, machines: &'a [MachineId]) -> Query<'a> {
+    fn apply<'a>(
+        &'a self,
+        query: Query<'a>,
+        machines: &'a [MachineId],
+        host: Option<&'a str>,
+    ) -> Query<'a> {
         query
             .push("WHERE r.machine_id IN ?")
             .bind(machines)
+            .and(
+                "r.id IN (SELECT run_id FROM run_hosts WHERE host = ?)",
+                host,
+            )
             .and("r.uid = ?", self.id.as_ref())
             .and("r.branch = ?", self.branch.as_ref())
             .and("r.main = ?", self.main_only.then_some(true))
@@ -177,7 +186,18 @@ impl Store {
         filter: &RunFilter,
         page: Page,
     ) -> Result<Paged<RunRecord>, StoreError> {
-        let query = page.apply(filter.apply(sql(RUNS), machines));
+        self.runs_on(None, machines, filter, page).await
+    }
+
+    /// Of those, the runs of the main branch in which some test had this node, if one is named.
+    pub(crate) async fn runs_on(
+        &self,
+        host: Option<&str>,
+        machines: &[MachineId],
+        filter: &RunFilter,
+        page: Page,
+    ) -> Result<Paged<RunRecord>, StoreError> {
+        let query = page.apply(filter.apply(sql(RUNS), machines, host));
         page.collect(query.all(&mut self.db.conn().await?).await?, |row| {
             self.run_record(row)
         })
@@ -189,7 +209,7 @@ impl Store {
         machines: &[MachineId],
         filter: &RunFilter,
     ) -> Result<Vec<RunKey>, StoreError> {
-        let query = filter.apply(sql("SELECT r.id FROM runs r"), machines);
+        let query = filter.apply(sql("SELECT r.id FROM runs r"), machines, None);
         Ok(query.column(&mut self.db.conn().await?).await?)
     }
 

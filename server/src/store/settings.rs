@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crevasse_model::Policy;
+use crevasse_model::budget::Budget;
 use serde::{Deserialize, Serialize};
 
 use super::work::{Depth, schedule_everywhere};
@@ -14,6 +15,8 @@ pub(crate) struct Settings {
     pub detection: Policy,
     /// By project, where one is named.
     pub main_branches: BTreeMap<String, String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub budgets: Vec<Budget>,
 }
 
 impl Settings {
@@ -49,6 +52,7 @@ impl Store {
         let projects = self.config.projects.iter();
         let wanted = Settings {
             detection: self.config.detection.clone(),
+            budgets: self.config.budgets.clone(),
             main_branches: projects
                 .filter_map(|(name, project)| Some((name.clone(), project.main_branch.clone()?)))
                 .collect(),

@@ -1,10 +1,11 @@
 //! The one view of an incident that the API, the command line, the pages and the mail show.
 
+use crevasse_dashboard::course::CourseView;
 use crevasse_dashboard::email::ChangeSummary;
 use crevasse_dashboard::incident::{IncidentView, Recovered};
 use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Direction;
-use crevasse_model::incident::Cause;
+use crevasse_model::incident::{Cause, Shape};
 
 use super::investigation;
 use crate::store::{RunRecord, Status, Store, StoreError, StoredIncident};
@@ -61,6 +62,10 @@ pub(crate) fn brief(
         .or(details.found.cause)
         .or(verdict);
     view.shape = details.found.shape;
+    let course = details.found.course;
+    view.course = course.map(|course| CourseView::new(course, view.origin.ratio));
+    view.nodes.clone_from(&details.found.nodes);
+    view.adjusted = details.found.is_adjusted;
     view.explains = record.origin.explains.filter(|_| total.is_some());
     view.total = total;
     view.changes = record.changes as usize;
@@ -74,8 +79,16 @@ pub(crate) async fn full(
     store: &Store,
     stored: &StoredIncident,
 ) -> Result<(IncidentView, [RunRecord; 2]), StoreError> {
-    let context = store.incident_context(&stored.record).await?;
     let mut view = brief(stored);
+    // No one run starts a creep, so its suspects are all that came before it was confirmed.
+    let last = match view.shape {
+        Shape::Creep => stored.record.confirmed,
+        _ => stored.record.run,
+    };
+    let mut context = store.context_until(&stored.record, last.key).await?;
+    if view.cause == Some(Cause::Node) {
+        context.revisions.clear();
+    }
     if let Some((id, ..)) = stored.investigation {
         let found = investigation::stored(store, id).await?;
         view.investigation = Some(investigation::full(store, &found).await?);

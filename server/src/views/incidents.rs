@@ -17,6 +17,7 @@ const SMALL_PLOTS: usize = 3;
 /// How many runs before and after a change its sparkline shows, and its plot.
 const TREND_RUNS: u32 = 20;
 const PLOT_RUNS: u32 = 40;
+const MOST_PLOT_RUNS: u32 = 1_000;
 
 /// A part of a project's incidents.
 #[derive(Clone, Copy)]
@@ -151,7 +152,10 @@ impl Loader {
             .chain(others.take(SMALL_PLOTS))
             .collect();
         let wanted: Vec<_> = plotted.iter().map(|change| self.stretch(change)).collect();
-        let stretches = self.store.stretches(&wanted, PLOT_RUNS, PLOT_RUNS).await?;
+        // A creep is shown to its end.
+        let spanned = view.course.map_or(0, |course| course.runs + PLOT_RUNS / 2);
+        let later = spanned.clamp(PLOT_RUNS, MOST_PLOT_RUNS);
+        let stretches = self.store.stretches(&wanted, PLOT_RUNS, later).await?;
         let mut excerpts = plotted.into_iter().zip(stretches).map(|(change, points)| {
             (
                 Series {

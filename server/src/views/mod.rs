@@ -7,6 +7,7 @@ mod grid;
 pub(crate) mod incident;
 mod incidents;
 pub(crate) mod investigation;
+pub(crate) mod nodes;
 mod overview;
 pub(crate) mod report;
 mod rules;

@@ -104,7 +104,8 @@ impl Loader {
         let annotations = store
             .annotations(&self.project, Some(&info.machine))
             .await?;
-        let (analysis, series) = compute(move || (analyze(&series, &settings), series)).await?;
+        let (mut analysis, series) = compute(move || (analyze(&series, &settings), series)).await?;
+        analysis.warnings.extend(self.series_notes(&record).await?);
         Ok(SeriesPage {
             shell: self.shell.clone(),
             analysis,

@@ -1,15 +1,20 @@
 //! Every series and change, for programs and spreadsheets.
 
 use chrono::NaiveDate;
+use crevasse_dashboard::notice::{NodeView, NoticeView};
 use crevasse_model::{Change, Interval, Kind, Series};
 use serde::Serialize;
 
 use super::Project;
+use super::trouble::ListedIncident;
 use crate::output::Table;
 
 #[derive(Serialize)]
 pub(super) struct Listing<'a> {
     series: Vec<ListedSeries<'a>>,
+    incidents: Vec<ListedIncident<'a>>,
+    nodes: Vec<NodeView>,
+    notices: Vec<NoticeView>,
 }
 
 #[derive(Serialize)]
@@ -88,6 +93,9 @@ pub(super) fn json(projects: &[Project]) -> Listing<'_> {
     });
     Listing {
         series: series.collect(),
+        incidents: projects.iter().flat_map(Project::incidents).collect(),
+        nodes: projects.iter().flat_map(Project::nodes).collect(),
+        notices: projects.iter().flat_map(Project::notices).collect(),
     }
 }
 

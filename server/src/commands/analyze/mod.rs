@@ -3,13 +3,16 @@
 mod listing;
 mod notable;
 mod summary;
+mod trouble;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::path::PathBuf;
 
 use crevasse_collector::formats::ReadArgs;
-use crevasse_model::incident::Findings;
-use crevasse_model::{Analysis, Glob, Run, Series, analyze_all, display, series};
+use crevasse_model::incident::{Findings, Notice};
+use crevasse_model::{
+    Analysis, Glob, Run, Series, SeriesId, SeriesInfo, analyze_all, display, series,
+};
 
 use super::detection::DetectionOptions;
 use super::{Exit, Outcome};
@@ -41,7 +44,7 @@ pub(super) struct Args {
     /// List every change in the table, however old or small
     #[arg(long)]
     all: bool,
-    /// Exit with 1 if a recent, large regression has not been undone
+    /// Exit with 1 if a recent, large regression has not been undone, or a budget is broken
     #[arg(long)]
     fail_on_regression: bool,
     #[command(flatten)]
@@ -58,11 +61,27 @@ struct Project {
     series: Vec<Series>,
     /// One for each series that passes the filters.
     analyses: Vec<Analysis>,
+    /// What a service would have found, by machine.
+    findings: BTreeMap<String, Findings>,
 }
 
 impl Project {
     fn analysed(&self) -> impl Iterator<Item = (&Series, &Analysis)> {
         self.series.iter().zip(&self.analyses)
+    }
+
+    /// Those that pass the filters.
+    fn series_by_id(&self) -> HashMap<SeriesId, &SeriesInfo> {
+        let infos = self.analysed().map(|(series, _)| &series.info);
+        infos.map(|info| (info.id, info)).collect()
+    }
+
+    /// How many series that pass the filters break their budgets in their newest runs.
+    fn over_budget(&self) -> usize {
+        let series = self.series_by_id();
+        let is_broken = |notice: &&Notice| matches!(notice, Notice::OverBudget(breach) if breach.is_newest && series.contains_key(&breach.series));
+        let notices = self.findings.values().flat_map(|found| &found.notices);
+        notices.filter(is_broken).count()
     }
 }
 
@@ -83,15 +102,7 @@ pub(super) fn run(args: &Args) -> Outcome {
     }
     warn_about_series(&projects);
 
-    // JSON and CSV list every change, and need no judgement.
-    let is_for_people = matches!(args.format, Format::Table | Format::Markdown);
-    let judged = projects
-        .iter()
-        .filter(|_| is_for_people || args.fail_on_regression);
-    let findings: Vec<_> = judged
-        .map(|project| Findings::of_runs(&project.runs, &project.series, &config.detection))
-        .collect();
-    let notable = Notable::all(&projects, &findings, args.recent);
+    let notable = Notable::all(&projects, args.recent);
     let failing = notable.iter().filter(|change| change.fails_gate).count();
     if args.fail_on_regression && failing > 0 {
         let series = display::plural(failing, "series");
@@ -101,12 +112,18 @@ pub(super) fn run(args: &Args) -> Outcome {
         ));
         exit = exit.max(Exit::Regression);
     }
+    let over_budget: usize = projects.iter().map(Project::over_budget).sum();
+    if args.fail_on_regression && over_budget > 0 {
+        let series = display::plural(over_budget, "series");
+        output::error(format_args!("{series} broke a budget in the newest run"));
+        exit = exit.max(Exit::Regression);
+    }
     let printed = match args.format {
         Format::Json => output::print_json(&listing::json(&projects)),
         Format::Csv => listing::table(&projects).print(Format::Csv),
-        Format::Table | Format::Markdown => output::print(|out| {
-            summary::write(out, &projects, &findings, &notable, args, &config.detection)
-        }),
+        Format::Table | Format::Markdown => {
+            output::print(|out| summary::write(out, &projects, &notable, args, &config.detection))
+        }
     };
     // Freeing every name takes a tenth of the whole command, which is about to end.
     std::mem::forget(projects);
@@ -150,13 +167,21 @@ fn analyse(
     let (mut series, others): (Vec<_>, Vec<_>) = histories.series.into_iter().partition(|series| {
         test.matches(&series.info.test) && metric.matches_metric(&series.info.metric)
     });
-    let analyses = analyze_all(&series, &config.detection);
+    let mut analyses = analyze_all(&series, &config.detection);
     series.extend(others);
+    let findings =
+        Findings::of_runs_with_budgets(&runs, &series, &config.detection, &config.budgets);
+    let findings = findings
+        .into_iter()
+        .map(|(machine, found)| (machine.to_owned(), found));
+    let findings = findings.collect();
+    notable::allow_for_nodes(&series, &mut analyses, &findings, &config.detection);
     Project {
         name,
         runs,
         series,
         analyses,
+        findings,
     }
 }
 

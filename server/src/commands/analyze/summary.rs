@@ -6,13 +6,15 @@ use std::io::{self, Write};
 use crevasse_model::display::{self, plural};
 use crevasse_model::{Kind, Policy, Run, context};
 
-use super::notable::{Machines, Notable};
+use super::notable::Notable;
 use super::{Args, Project};
 use crate::output::{self, Cell, Format, Table};
 
 /// The most rows of recent changes, and of earlier ones: together about a screen.
 const RECENT_ROWS: usize = 15;
 const EARLIER_ROWS: usize = 10;
+/// The most notices of one kind.
+const NOTICES: usize = 3;
 
 /// The weightiest change of one test, night and kind, and how many others it stands for.
 type Row<'a> = (&'a Notable<'a>, usize);
@@ -28,7 +30,6 @@ struct Page<'a, W> {
 pub(super) fn write(
     out: &mut impl Write,
     projects: &[Project],
-    findings: &[Machines],
     changes: &[Notable],
     args: &Args,
     policy: &Policy,
@@ -52,7 +53,10 @@ pub(super) fn write(
     page.say(&format!(
         "{} on {place}, {first} to {last}: {} in {} (method {}).",
         plural(runs().count(), "run"),
-        plural(changes.len(), "change"),
+        plural(
+            analysed().map(|(_, analysis)| analysis.changes.len()).sum(),
+            "change"
+        ),
         plural(analysed().count(), "series"),
         policy.method,
     ))?;
@@ -74,16 +78,14 @@ pub(super) fn write(
     } else if !changes.is_empty() {
         page.highlights(changes, args.recent)?;
     }
-    let suspected = projects
-        .iter()
-        .zip(findings)
-        .flat_map(|(project, machines)| {
-            project.analysed().filter(move |(series, _)| {
-                let found = machines.get(&*series.info.machine);
-                let change = found.and_then(|found| found.suspected.get(&series.info.id)?.as_ref());
-                change.is_some_and(|change| change.finding.notable)
-            })
-        });
+    page.notices(projects)?;
+    let suspected = projects.iter().flat_map(|project| {
+        project.analysed().filter(move |(series, _)| {
+            let found = project.findings.get(&series.info.machine);
+            let change = found.and_then(|found| found.suspected.get(&series.info.id)?.as_ref());
+            change.is_some_and(|change| change.finding.notable)
+        })
+    });
     let notes = [
         (suspected.count(), "Suspected but not yet confirmed"),
         (
@@ -138,6 +140,22 @@ impl<W: Write> Page<'_, W> {
             _ => writeln!(self.out, "\n{title}:")?,
         }
         table.write(self.format, self.out)
+    }
+
+    /// The first few of each kind.
+    fn notices(&mut self, projects: &[Project]) -> io::Result<()> {
+        let mut notices: Vec<_> = projects.iter().flat_map(Project::notices).collect();
+        notices.sort_by_key(|notice| notice.kind);
+        for alike in notices.chunk_by(|a, b| a.kind == b.kind) {
+            for notice in alike.iter().take(NOTICES) {
+                let machine = self.has_machines.then(|| format!("{}: ", notice.machine));
+                self.paragraph(&(machine.unwrap_or_default() + &notice.sentences()))?;
+            }
+            if let more @ 1.. = alike.len().saturating_sub(NOTICES) {
+                self.say(&format!("And {more} more like that (see --format json)."))?;
+            }
+        }
+        Ok(())
     }
 
     fn highlights(&mut self, changes: &[Notable], days: u32) -> io::Result<()> {
@@ -197,12 +215,17 @@ impl<W: Write> Page<'_, W> {
         let mut table = Table::new(columns.chain(machine).chain(["Test", "Metric"]));
         for &(notable, others) in rows {
             let info = &notable.series.info;
-            let change = notable.change;
+            let change = &notable.change;
             let kind = match (change.kind, notable.is_undone) {
                 (Kind::Regression, false) => "worse",
                 (Kind::Regression, true) => "worse, undone",
                 (Kind::Improvement, false) => "better",
                 (Kind::Improvement, true) => "better, undone",
+            };
+            let kind = match (notable.is_by_nodes, notable.course) {
+                (true, _) => format!("{kind}, by nodes"),
+                (false, Some(course)) => format!("{kind}, {}", course.words()),
+                (false, None) => kind.to_owned(),
             };
             let level = |level| Cell::number(level, display::value(level, &info.unit));
             let size = display::change(change.ratio, change.before, change.after);
@@ -232,7 +255,7 @@ impl<W: Write> Page<'_, W> {
     /// The commits between which the listed changes came.
     fn revisions<'a>(&mut self, rows: impl Iterator<Item = &'a Row<'a>>) -> io::Result<()> {
         let mut nights = BTreeSet::new();
-        for (notable, _) in rows {
+        for (notable, _) in rows.filter(|(notable, _)| notable.blames_commits()) {
             let (before, after) = notable.runs;
             let ranges = context::revision_ranges(&before.revisions, &after.revisions);
             let ranges: Vec<String> = ranges.iter().filter_map(describe).collect();

@@ -1,5 +1,6 @@
 //! `crevasse check`
 
+mod budgets;
 mod render;
 mod source;
 
@@ -8,6 +9,7 @@ use std::path::PathBuf;
 use crevasse_collector::cli::ServerOptions;
 use crevasse_collector::formats::ReadArgs;
 use crevasse_model::Run;
+use crevasse_model::budget::Budget;
 use crevasse_model::check::{Baseline, Check, MIN_POINTS, Verdict};
 use crevasse_model::context::{self, Difference};
 use tokio::runtime::Runtime;
@@ -51,6 +53,15 @@ struct Checked {
     missing: Vec<(String, String)>,
     /// The environment facts that are not those of the main branch's newest run.
     environment: Vec<Difference>,
+    over_budget: Vec<budgets::Broken>,
+    /// How many measurements have a budget.
+    budgeted: usize,
+}
+
+impl Checked {
+    fn fails(&self) -> bool {
+        self.check.regressed() || !self.over_budget.is_empty()
+    }
 }
 
 pub(super) fn run(args: &Args) -> Outcome {
@@ -68,9 +79,10 @@ pub(super) fn run(args: &Args) -> Outcome {
             runs
         }
     };
+    let own_budgets = args.store.config()?.budgets;
     let checked = runs
         .into_iter()
-        .map(|run| judge(&source, run, args.project.as_deref()));
+        .map(|run| judge(&source, run, args.project.as_deref(), &own_budgets));
     let checked = checked.collect::<Result<Vec<_>, _>>()?;
     if checked.is_empty() {
         return Err("there is no run to check".into());
@@ -78,8 +90,15 @@ pub(super) fn run(args: &Args) -> Outcome {
     output::unless_pipe_closed(render::print(&checked, args.format))?;
 
     // A gate that compared nothing must not look like one that passed.
-    for Checked { run, check, .. } in &checked {
+    for Checked {
+        run,
+        check,
+        budgeted,
+        ..
+    } in &checked
+    {
         if !check.regressed()
+            && *budgeted == 0
             && check
                 .series
                 .iter()
@@ -92,7 +111,7 @@ pub(super) fn run(args: &Args) -> Outcome {
             exit = Exit::Trouble;
         }
     }
-    let regressed = checked.iter().any(|checked| checked.check.regressed());
+    let regressed = checked.iter().any(Checked::fails);
     Ok(exit.max(if regressed {
         Exit::Regression
     } else {
@@ -100,7 +119,12 @@ pub(super) fn run(args: &Args) -> Outcome {
     }))
 }
 
-fn judge(source: &Source, run: Run, project: Option<&str>) -> Result<Checked, Failure> {
+fn judge(
+    source: &Source,
+    run: Run,
+    project: Option<&str>,
+    own_budgets: &[Budget],
+) -> Result<Checked, Failure> {
     let machine = source.machine(project.or(run.project.as_deref()), &run.machine)?;
     let baselines = source.baselines(&machine)?;
     let main = source.newest_on_main(&machine, &run)?;
@@ -113,7 +137,12 @@ fn judge(source: &Source, run: Run, project: Option<&str>) -> Result<Checked, Fa
     let missing = baselines.iter().filter(|baseline| {
         has(&run, baseline) == Some(false) && has(&main, baseline) == Some(true)
     });
+    let mut budgets = source.budgets(&machine)?;
+    budgets.extend_from_slice(own_budgets);
+    let (over_budget, budgeted) = budgets::broken(&run, &budgets);
     Ok(Checked {
+        over_budget,
+        budgeted,
         check: Check::of(&run, &baselines),
         missing: missing
             .map(|baseline| (baseline.test.clone(), baseline.metric.clone()))

@@ -23,15 +23,8 @@ const LISTS: [(Verdict, &str); 4] = [
 pub(super) fn print(all: &[Checked], format: Format) -> io::Result<()> {
     match format {
         Format::Json => {
-            let runs = all.iter().map(|Checked { run, check, missing, environment }| {
- let missing: Vec<_> = missing.iter().map(|(test, metric)| json!({"test": test, "metric": metric})).collect();
-                json!({
-                    "machine": run.machine, "branch": run.branch, "revisions": run.revisions,
-                    "regressed": check.regressed(), "series": check.series, "failed": check.failed,
-                    "missing": missing, "environment": environment,
-                })
-            });
-            let regressed = all.iter().any(|checked| checked.check.regressed());
+            let runs = all.iter().map(as_json);
+            let regressed = all.iter().any(Checked::fails);
             output::print_json(&json!({"regressed": regressed, "runs": runs.collect::<Vec<_>>()}))
         }
         Format::Csv => every_series(all).print(format),
@@ -42,12 +35,49 @@ pub(super) fn print(all: &[Checked], format: Format) -> io::Result<()> {
     }
 }
 
+fn as_json(checked: &Checked) -> serde_json::Value {
+    let Checked { run, check, .. } = checked;
+    let missing = checked.missing.iter();
+    let missing = missing.map(|(test, metric)| json!({"test": test, "metric": metric}));
+    json!({
+        "machine": run.machine,
+        "branch": run.branch,
+        "revisions": run.revisions,
+        "regressed": checked.fails(),
+        "series": check.series,
+        "failed": check.failed,
+        "missing": missing.collect::<Vec<_>>(),
+        "environment": checked.environment,
+        "over_budget": checked.over_budget,
+    })
+}
+
 fn every_series(all: &[Checked]) -> Table {
     let mut table = Table::new([
-        "machine", "test", "metric", "unit", "level", "value", "ratio", "ci_low", "ci_high",
+        "machine",
+        "test",
+        "metric",
+        "unit",
+        "level",
+        "value",
+        "ratio",
+        "ci_low",
+        "ci_high",
         "verdict",
+        "broken_budget",
     ]);
-    for Checked { run, check, .. } in all {
+    for Checked {
+        run,
+        check,
+        over_budget,
+        ..
+    } in all
+    {
+        let limit = |judged: &Judged| {
+            let mut broken = over_budget.iter();
+            let own = broken.find(|over| over.test == judged.test && over.metric == judged.metric);
+            own.map(|over| over.limit.value)
+        };
         for judged in &check.series {
             let names = [&run.machine, &judged.test, &judged.metric, &judged.unit]
                 .map(|name| Cell::from(&**name));
@@ -58,21 +88,26 @@ fn every_series(all: &[Checked]) -> Table {
                 names
                     .into_iter()
                     .chain(numbers)
-                    .chain([json!(judged.verdict).as_str().into()]),
+                    .chain([json!(judged.verdict).as_str().into(), limit(judged).into()]),
             );
         }
     }
     table
 }
 
-fn headline(check: &Check) -> String {
+fn headline(check: &Check, over_budget: usize) -> String {
     let worse = check.with(Verdict::Regression).count();
     let broken = check
         .failed
         .iter()
         .filter(|test| test.passes_on_main)
         .count();
-    let found = [(worse, "regression"), (broken, "newly failing test")].into_iter();
+    let found = [
+        (worse, "regression"),
+        (over_budget, "broken budget"),
+        (broken, "newly failing test"),
+    ]
+    .into_iter();
     let found: Vec<String> = found
         .filter(|(n, _)| *n > 0)
         .map(|(n, noun)| plural(n, noun))
@@ -92,6 +127,8 @@ fn for_people(
         check,
         missing,
         environment,
+        over_budget,
+        ..
     }: &Checked,
     format: Format,
     out: &mut impl Write,
@@ -105,7 +142,7 @@ fn for_people(
         out,
         "{heading}Performance on {}: {}\n",
         format.escape(&run.machine),
-        headline(check)
+        headline(check, over_budget.len())
     )?;
 
     let unknown = check.with(Verdict::NoBaseline).count();
@@ -181,6 +218,16 @@ fn for_people(
         ]);
     }
     list("Failed", failed, check.failed.len())?;
+    let mut broken = Table::new(["Test", "Metric", "Branch", "Budget"]);
+    for over in over_budget.iter().take(ROWS) {
+        broken.row([
+            over.test.as_str().into(),
+            over.metric.as_str().into(),
+            Cell::number(over.value, over.limit.spell(over.value, &over.unit)),
+            over.limit.describe(&over.unit).into(),
+        ]);
+    }
+    list("Broken budgets", broken, over_budget.len())?;
     let mut absent = Table::new(["Test", "Metric"]);
     for (test, metric) in missing.iter().take(ROWS) {
         absent.row([test.as_str().into(), metric.as_str().into()]);

@@ -2,6 +2,7 @@
 
 use crevasse_collector::cli::Remote;
 use crevasse_model::Run;
+use crevasse_model::budget::Budget;
 use crevasse_model::check::Baseline;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
@@ -118,6 +119,18 @@ impl<'a> Source<'a> {
             |remote| every_page(remote, &format!("machines/{}/baselines", machine.id)),
             async |store| Ok(store.baselines(machine, Page::ALL).await?.items),
         )
+    }
+
+    /// The budgets of the server or database. A server that has no route for them has none.
+    pub fn budgets(&self, machine: &Machine) -> Result<Vec<Budget>, Failure> {
+        let from_server = |remote: &Remote| {
+            let api: serde_json::Value = remote.get("openapi.json")?;
+            match api["paths"].get("/api/v1/machines/{id}/budgets") {
+                Some(_) => every_page(remote, &format!("machines/{}/budgets", machine.id)),
+                None => Ok(Vec::new()),
+            }
+        };
+        self.ask(from_server, async |store| Ok(store.budgets().await?))
     }
 
     /// The newest run of the main branch with results, of the same suite as `run` if there is one.

@@ -4,6 +4,7 @@ use std::io::Write;
 
 use crevasse_model::Kind;
 use crevasse_model::display::{change, percent_interval, plural, value};
+use crevasse_model::incident::Cause;
 
 use super::{AuthorOption, Done, Listing, instant, print_list, say};
 use crate::output::{self, Cell, Format};
@@ -88,6 +89,16 @@ fn print_table(incidents: &[Incident], format: Format) -> Done {
 }
 
 fn state(incident: &Incident) -> String {
+    let state = triage_state(incident);
+    match (incident.cause, incident.course) {
+        (Some(Cause::Node), _) if state == "open" => "explained by nodes".to_owned(),
+        (Some(Cause::Node), _) => format!("{state}, explained by nodes"),
+        (_, Some(course)) => format!("{state}, {}", course.words()),
+        _ => state,
+    }
+}
+
+fn triage_state(incident: &Incident) -> String {
     match (incident.withdrawn, incident.recovered) {
         (true, _) => format!("{}, withdrawn", incident.status),
         (false, Some(_)) if incident.status == Status::Open => "recovered".to_owned(),

@@ -1,6 +1,7 @@
 //! The commands that list incidents and runs and record what people make of them.
 
 mod incidents;
+mod nodes;
 mod rules;
 mod runs;
 
@@ -22,6 +23,8 @@ pub(super) enum Command {
     Triage(WithStore<incidents::TriageArgs>),
     /// List stored runs
     Runs(WithStore<runs::ListArgs>),
+    /// List the nodes that runs have used, and how much slower each is
+    Nodes(WithStore<nodes::Args>),
     /// Take bad runs out of the histories, or put them back
     Exclude(WithStore<runs::ExcludeArgs>),
     /// Silence series until a date
@@ -37,6 +40,7 @@ pub(super) async fn run(command: Command) -> Outcome {
         Command::Incidents(args) => args.run(incidents::list).await,
         Command::Triage(args) => args.run(incidents::triage).await,
         Command::Runs(args) => args.run(runs::list).await,
+        Command::Nodes(args) => args.run(nodes::list).await,
         Command::Exclude(args) => args.run(runs::exclude).await,
         Command::Mute(args) => args.run(rules::mute).await,
         Command::Alias(args) => args.run(rules::alias).await,
@@ -146,17 +150,7 @@ struct Listing {
 
 impl Listing {
     async fn machines(&self, store: &Store) -> Result<Vec<MachineId>, Failure> {
-        if let Some(project) = &self.project {
-            store.project(project).await?;
-        }
-        let mut machines = store.machines(self.project.as_deref()).await?;
-        if let Some(name) = &self.machine {
-            machines.retain(|machine| machine.name == *name);
-            if machines.is_empty() {
-                return Err(format!("there is no machine `{name}`").into());
-            }
-        }
-        Ok(machines.iter().map(|machine| machine.id).collect())
+        machines(store, self.project.as_deref(), self.machine.as_deref()).await
     }
 
     fn page(&self) -> Page {
@@ -172,6 +166,25 @@ impl Listing {
             output::warn("older ones are left out; --limit shows more");
         }
     }
+}
+
+/// The machines of a project and of a name, where those are given.
+async fn machines(
+    store: &Store,
+    project: Option<&str>,
+    name: Option<&str>,
+) -> Result<Vec<MachineId>, Failure> {
+    if let Some(project) = project {
+        store.project(project).await?;
+    }
+    let mut machines = store.machines(project).await?;
+    if let Some(name) = name {
+        machines.retain(|machine| machine.name == name);
+        if machines.is_empty() {
+            return Err(format!("there is no machine `{name}`").into());
+        }
+    }
+    Ok(machines.iter().map(|machine| machine.id).collect())
 }
 
 fn date(text: &str) -> Result<NaiveDate, &'static str> {

@@ -1,6 +1,8 @@
 //! `crevasse runs` and `crevasse exclude`
 
-use super::{AuthorOption, Done, Listing, ProjectOption, print_list, say};
+use chrono::NaiveDate;
+
+use super::{AuthorOption, Done, Failure, Listing, ProjectOption, date, machines, print_list, say};
 use crate::output;
 use crate::store::{Page, RunFilter, RunRecord, Store};
 
@@ -9,11 +11,21 @@ pub(in crate::commands) struct ListArgs {
     /// Only this branch
     #[arg(long)]
     branch: Option<String>,
+    /// Only the runs in which some test had this node
+    #[arg(long, value_name = "NODE")]
+    host: Option<String>,
     #[command(flatten)]
     listing: Listing,
 }
 
-pub(super) async fn list(store: &Store, ListArgs { branch, listing }: ListArgs) -> Done {
+pub(super) async fn list(
+    store: &Store,
+    ListArgs {
+        branch,
+        host,
+        listing,
+    }: ListArgs,
+) -> Done {
     let filter = RunFilter {
         branch,
         since: listing.since,
@@ -21,7 +33,9 @@ pub(super) async fn list(store: &Store, ListArgs { branch, listing }: ListArgs) 
         ..RunFilter::default()
     };
     let machines = listing.machines(store).await?;
-    let runs = store.runs(&machines, &filter, listing.page()).await?;
+    let runs = store
+        .runs_on(host.as_deref(), &machines, &filter, listing.page())
+        .await?;
     listing.warn_if_cut(&runs);
     let columns = [
         "Key", "Time", "Project", "Machine", "Passed", "Failed", "Id", "Remark",
@@ -53,11 +67,23 @@ fn remark(run: &RunRecord) -> Option<String> {
 #[derive(clap::Args)]
 pub(in crate::commands) struct ExcludeArgs {
     /// The runs, by their keys in `crevasse runs`
-    #[arg(value_name = "KEY", required_unless_present = "id")]
+    #[arg(value_name = "KEY", required_unless_present_any = ["id", "host"])]
     keys: Vec<i64>,
     /// A run by its own id instead
     #[arg(long)]
     id: Option<String>,
+    /// Every run in which some test had this node
+    #[arg(long, value_name = "NODE")]
+    host: Option<String>,
+    /// With --host: only on this machine
+    #[arg(long, requires = "host")]
+    machine: Option<String>,
+    /// With --host: from this day on
+    #[arg(long, value_name = "DATE", value_parser = date, requires = "host")]
+    since: Option<NaiveDate>,
+    /// With --host: up to and including this day
+    #[arg(long, value_name = "DATE", value_parser = date, requires = "host")]
+    until: Option<NaiveDate>,
     #[command(flatten)]
     project: ProjectOption,
     /// What was wrong
@@ -70,9 +96,40 @@ pub(in crate::commands) struct ExcludeArgs {
     author: AuthorOption,
 }
 
+async fn runs_on(store: &Store, host: &str, args: &ExcludeArgs) -> Result<Vec<RunRecord>, Failure> {
+    let project = args.project.find(store).await?;
+    let machines = machines(store, Some(&project.name), args.machine.as_deref()).await?;
+    let filter = RunFilter {
+        since: args.since,
+        until: args.until,
+        oldest_first: true,
+        ..RunFilter::default()
+    };
+    let runs = store
+        .runs_on(Some(host), &machines, &filter, Page::ALL)
+        .await?
+        .items;
+    let Some(first) = runs.first() else {
+        return Err(
+            format!("no such run had the node `{host}`; `crevasse nodes` lists the nodes").into(),
+        );
+    };
+    if let Some(other) = runs.iter().find(|run| run.machine != first.machine) {
+        let [one, other] = [first, other].map(|run| &run.machine);
+        return Err(format!(
+            "both `{one}` and `{other}` have a node `{host}`; name one with --machine"
+        )
+        .into());
+    }
+    Ok(runs)
+}
+
 pub(super) async fn exclude(store: &Store, args: ExcludeArgs) -> Done {
     // All are looked up first, so that a mistyped key changes nothing.
-    let mut runs = Vec::new();
+    let mut runs = match &args.host {
+        Some(host) => runs_on(store, host, &args).await?,
+        None => Vec::new(),
+    };
     for key in args.keys {
         let run = store.run(key).await?;
         let named = args.project.project.as_ref();

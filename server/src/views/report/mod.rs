@@ -5,6 +5,7 @@ mod comparisons;
 mod incidents;
 mod investigations;
 mod missing;
+mod notices;
 mod outcomes;
 
 use std::collections::HashMap;
@@ -126,6 +127,7 @@ pub(crate) async fn compose(
     composer.investigations = composer.recent_investigations().await?;
     composer.incidents().await?;
     composer.verdicts().await?;
+    composer.notices().await?;
     composer.suspected().await?;
     composer.still_open().await?;
     composer.comparisons(&policy).await?;

@@ -3,6 +3,7 @@
 use axum::extract::State;
 use axum::http::StatusCode;
 use chrono::NaiveDate;
+use crevasse_dashboard::course::CourseView;
 use crevasse_dashboard::email::ChangeSummary;
 use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Kind;
@@ -55,6 +56,10 @@ pub(crate) struct Incident {
     /// What caused it, where that is known.
     pub cause: Option<Cause>,
     pub shape: Shape,
+    /// The runs that it spans; null for a step.
+    pub course: Option<CourseView>,
+    /// The nodes, or kinds of node, that explain it.
+    pub nodes: Vec<String>,
     /// What the total time of the origin's test did; null if that is the origin, or is not known.
     pub total: Option<ChangeSummary>,
     /// The parameters of that test that changed with it.
@@ -119,6 +124,8 @@ impl From<StoredIncident> for Incident {
             status: record.status,
             cause: view.cause,
             shape: view.shape,
+            course: view.course,
+            nodes: view.nodes,
             changes: record.changes,
             tests: record.tests,
             importance: record.importance,

@@ -9,6 +9,7 @@ mod extract;
 mod incidents;
 mod investigations;
 mod lists;
+mod nodes;
 mod projects;
 mod reports;
 mod runs;
@@ -42,6 +43,7 @@ fn described() -> Routes {
         .merge(upload::routes())
         .merge(series::routes())
         .merge(baselines::routes())
+        .merge(nodes::routes())
         .merge(changes::routes())
         .merge(incidents::routes())
         .merge(investigations::routes())

@@ -27,6 +27,8 @@ struct Filter {
     id: Option<String>,
     /// Only this branch.
     branch: Option<String>,
+    /// Only the runs of the main branch in which some test had this node.
+    host: Option<String>,
 }
 
 /// List runs, newest first.
@@ -36,7 +38,7 @@ async fn list_runs(
     State(app): State<App>,
     viewer: Viewer,
     Query(scope): Query<Scope>,
-    Query(Filter { id, branch }): Query<Filter>,
+    Query(Filter { id, branch, host }): Query<Filter>,
     Query(Days { since, until }): Query<Days>,
     Query(paging): Query<Paging>,
 ) -> Listed<RunRecord> {
@@ -49,7 +51,9 @@ async fn list_runs(
         ..RunFilter::default()
     };
     Ok(List::of(
-        app.store.runs(&machines, &filter, paging.page()).await?,
+        app.store
+            .runs_on(host.as_deref(), &machines, &filter, paging.page())
+            .await?,
     ))
 }
 

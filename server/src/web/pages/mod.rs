@@ -27,6 +27,8 @@ pub(crate) fn router(app: App) -> Router<App> {
         .route("/incidents/{id}", get(routes::incident).post(forms::triage))
         .route("/series", get(routes::series_list))
         .route("/series/{id}", get(routes::series))
+        .route("/series/{id}/nodes", get(routes::series_by_node))
+        .route("/nodes", get(routes::nodes))
         .route("/series/{id}/{file}", get(routes::series_file))
         .route("/runs", get(routes::runs))
         .route("/runs/{id}", get(routes::run).post(forms::exclusion))

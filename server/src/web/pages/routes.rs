@@ -124,6 +124,14 @@ pub(super) async fn series(
     render(visit.series(id, asked.view()?).await?).await
 }
 
+pub(super) async fn series_by_node(visit: Visit, Path((_, id)): Numbered) -> Shown {
+    render(visit.series_by_node(id).await?).await
+}
+
+pub(super) async fn nodes(visit: Visit, Query(filter): Query<Filter>) -> Shown {
+    render(visit.nodes(&filter.machine).await?).await
+}
+
 pub(super) async fn series_file(
     visit: Visit,
     Path((_, id, file)): Path<(String, i64, String)>,

@@ -4,6 +4,7 @@ mod access;
 mod accidents;
 mod commands;
 mod limits;
+mod nodes;
 mod reading;
 mod service;
 mod sweep;

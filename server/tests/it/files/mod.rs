@@ -5,6 +5,7 @@ mod compare;
 mod convert;
 mod judging;
 mod reference;
+mod trouble;
 
 use std::fs;
 use std::process::Command;

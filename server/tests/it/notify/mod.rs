@@ -5,6 +5,7 @@ mod news;
 mod pages;
 mod reference;
 mod runs;
+mod trouble;
 mod truth;
 mod webhooks;
 

@@ -8,7 +8,7 @@ mod smtp;
 
 pub use database::TestDb;
 pub use reading::{all_changes, all_incidents, machine_ids, values_of};
-pub use runs::{day, history, night, noise};
+pub use runs::{day, history, night, nights_of, noise, on_nodes};
 pub use server::{Client, Process, Server, eventually};
 pub use smtp::{Smtp, make_certificates, reserve_port};
 

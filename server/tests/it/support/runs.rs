@@ -1,7 +1,7 @@
 //! Runs made up for tests.
 
 use chrono::{DateTime, Days};
-use crevasse_model::{Measurement, Revision, Run, TestResult, Time};
+use crevasse_model::{Measurement, Parameter, Revision, Run, TestResult, Time};
 
 /// 03:00 on the `n`th day after 2024-01-01.
 pub fn day(n: u64) -> Time {
@@ -41,11 +41,29 @@ pub fn night(n: u64, values: &[(&str, &str, f64)]) -> Run {
 
 /// Nights of the timer `Total Time` of the test `solve`: so many at each level, with noise.
 pub fn history(levels: &[(u64, f64)]) -> Vec<Run> {
-    let levels = levels
-        .iter()
-        .flat_map(|&(nights, level)| (0..nights).map(move |_| level));
-    (0..)
-        .zip(levels)
-        .map(|(n, level)| night(n, &[("solve", "Total Time", level * noise(n))]))
-        .collect()
+    let levels = levels.iter();
+    let levels: Vec<f64> = levels
+        .flat_map(|&(nights, level)| (0..nights).map(move |_| level))
+        .collect();
+    nights_of(levels.len() as u64, |n| levels[n as usize])
+}
+
+/// So many nights of that timer, at a level that is a function of the night.
+pub fn nights_of(count: u64, level: impl Fn(u64) -> f64) -> Vec<Run> {
+    let nth = |n| night(n, &[("solve", "Total Time", level(n) * noise(n))]);
+    (0..count).map(nth).collect()
+}
+
+/// The same on the nodes `n0`, `n1` and so on, at a level that is a function of the night and its node.
+pub fn on_nodes(
+    count: u64,
+    node: impl Fn(u64) -> u64,
+    level: impl Fn(u64, u64) -> f64,
+) -> Vec<Run> {
+    let mut runs = nights_of(count, |n| level(n, node(n)));
+    for (n, run) in (0..).zip(&mut runs) {
+        let hosts = Parameter::Text(format!("n{}", node(n)));
+        run.results[0].parameters.insert("hosts".into(), hosts);
+    }
+    runs
 }
