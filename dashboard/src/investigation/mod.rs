@@ -13,7 +13,8 @@ use utoipa::ToSchema;
 use crate::email::ChangeSummary;
 pub(crate) use words::{Statement, commit_line, step_result};
 
-/// An investigation. Reports are stored with it, so a new field needs a default.
+// Reports are stored with it, so a new field needs a default.
+/// An experiment that explains a slowdown.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = Investigation)]
 #[non_exhaustive]
@@ -54,6 +55,8 @@ pub struct InvestigationView {
     pub over_history: Option<Ratio>,
     /// The history's level.
     pub history: Option<f64>,
+    /// Where the metric is a small part of its test: the share that it added to the test's time in the nightly runs.
+    pub test_gain: Option<f64>,
     /// Whether, beside a `code` verdict, the old code too is clearly off that level.
     pub machine_too: bool,
     /// Without a culprit, the newest of the commits that may still be it.
@@ -140,6 +143,7 @@ impl InvestigationView {
             new_over_old: record.new_over_old,
             over_history: record.over_history,
             history: assignment.levels.map(|levels| levels.before),
+            test_gain: record.test_gain(),
             machine_too: record.machine_share().is_some(),
             suspects: record.suspects.clone(),
             remaining: record.remaining,

@@ -71,7 +71,10 @@ impl InvestigationView {
         let ratio = self.ratio?;
         let size = display::percent(ratio);
         let metric = name(&self.metric);
-        let test = name(&self.test);
+        let gain = self
+            .test_gain
+            .map(|gain| format!(" (adding about {} to it)", display::share(gain)));
+        let test = name(&self.test) + &gain.unwrap_or_default();
         if let Some(culprit) = &self.culprit {
             let commit = name(display::commit(&culprit.commit.commit));
             return Some(match self.is_slowdown(ratio) {

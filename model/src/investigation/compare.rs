@@ -6,9 +6,11 @@ use crate::stats::turns::{FIRST_LOOK, Ratio, SequentialTest};
 /// A level this many scatters from the history's is no longer the same level.
 const USUAL_SCATTERS: f64 = 4.0;
 
-/// The first looks clear the code only of less than this. The night's own value is no guide to what
+/// Only the last look clears the code of more than this. The night's own value is no guide to what
 /// may hide in the code, since a spike can lie on top of a real regression.
-const EARLY_MARGIN: f64 = 0.05;
+const MARGIN: f64 = 0.05;
+
+/// The looks up to this many turns tell the machine from noise only by a clear interval.
 const EARLY_TURNS: usize = 2 * FIRST_LOOK as usize;
 
 /// How far from the history's level a measurement may lie, as a logarithm, and still be on it.
@@ -23,7 +25,7 @@ pub(super) fn over_history(levels: &Levels, values: &[f64]) -> Option<Ratio> {
 
 /// Whether most of two or three executions are slow again; none if two disagree.
 pub(super) fn is_slow_again(levels: &Levels, min_change: f64, values: &[f64]) -> Option<bool> {
-    let bound = usual_bound(levels, min_change);
+    let bound = usual_bound(levels, min_change).min(MARGIN.max(min_change.ln_1p()));
     let is_slow = |value: &&f64| levels.toward(*value / levels.before) >= bound;
     let slow = values.iter().filter(is_slow).count();
     (2 * slow != values.len()).then_some(2 * slow > values.len())
@@ -44,9 +46,10 @@ pub(super) fn verdict(
         return Some(Verdict::Code);
     }
     let half = levels.size() / 2.0;
-    let margin = match old.len() {
-        ..=EARLY_TURNS => half.min(EARLY_MARGIN),
-        _ => half,
+    let margin = if is_last_look(test, old) {
+        half
+    } else {
+        half.min(MARGIN)
     };
     let most_in_code = levels.toward(low).max(levels.toward(high));
     if most_in_code >= margin.max(min_change.ln_1p()) {
@@ -62,17 +65,22 @@ pub(super) fn verdict(
     machine_or_noise(test, levels, min_change, faster)
 }
 
+fn is_last_look(test: &SequentialTest, values: &[f64]) -> bool {
+    test.looks().all(|turns| turns as usize <= values.len())
+}
+
 fn machine_or_noise(
     test: &SequentialTest,
     levels: &Levels,
     min_change: f64,
     values: &[f64],
 ) -> Option<Verdict> {
-    let bound = usual_bound(levels, min_change);
+    let bound = usual_bound(levels, min_change).max(levels.familiar);
     let (ratio, [low, high]) = test.look(&vec![levels.before; values.len()], values)?;
     let is_slow = |ratio: f64| levels.toward(ratio) >= bound;
     // More turns in one night say nothing of how nights differ, so they soon stop helping.
-    let is_clear = is_slow(low) == is_slow(high) || values.len() > EARLY_TURNS;
+    let is_clear =
+        is_slow(low) == is_slow(high) || values.len() > EARLY_TURNS || is_last_look(test, values);
     is_clear.then_some(match is_slow(ratio) {
         true => Verdict::Machine,
         false => Verdict::Noise,

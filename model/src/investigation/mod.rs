@@ -5,6 +5,7 @@
 
 mod commits;
 mod compare;
+mod jump;
 mod placed;
 mod progress;
 mod record;
@@ -17,6 +18,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use commits::{Commit, CommitList, SourceRange};
+pub use jump::total_timers;
 pub use placed::{Placed, recovery};
 pub use progress::{Investigation, Trial};
 pub use record::{Culprit, Experiment, Outcome, Purpose, Record, Verdict};
@@ -79,6 +81,9 @@ pub struct Levels {
     pub after: f64,
     /// The standard deviation of the logarithms before it, with outliers left aside.
     pub scatter: f64,
+    /// How far out, as a logarithm, earlier nights often lay. The machine is not blamed for less.
+    #[serde(default)]
+    pub familiar: f64,
 }
 
 impl Levels {
@@ -88,6 +93,7 @@ impl Levels {
             before,
             after,
             scatter,
+            familiar: 0.0,
         }
     }
 

@@ -115,14 +115,10 @@ impl Placed {
 
     /// That incident, in the series that it measured.
     pub fn incident(&self, series: &SeriesInfo) -> Option<Incident> {
-        let Record {
-            assignment,
-            verdict,
-            ..
-        } = &self.record;
-        let size = match verdict {
-            Verdict::Code => self.record.new_over_old?,
-            _ => self.record.over_history?,
+        let assignment = &self.record.assignment;
+        let size = match self.record.partial_share() {
+            Some(_) => self.record.new_over_old?,
+            None => self.record.size()?,
         };
         let before = assignment.levels?.before;
         let finding = Finding {

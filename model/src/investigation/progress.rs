@@ -285,7 +285,14 @@ impl Investigation {
         else {
             return;
         };
-        let outcome = match self.test.is_above_halfway([good, bad], candidate) {
+        let above = self.test.is_above_halfway([good, bad], candidate);
+        // A wrong guess fails the confirmation, so it costs no more than giving up would.
+        let guess = || {
+            self.test
+                .guess_above_halfway([good, bad], candidate)
+                .filter(|_| is_last_look)
+        };
+        let outcome = match above.or_else(guess) {
             Some(above) if above == self.rose() => Outcome::Bad,
             Some(_) => Outcome::Good,
             None if is_last_look => Outcome::Unclear,

@@ -199,6 +199,20 @@ impl Record {
         (share < 0.75).then_some(share)
     }
 
+    /// The share that the test's time gained in the nightly runs, if the measured timer is so small
+    /// a part of it that its own change would mislead.
+    pub fn test_gain(&self) -> Option<f64> {
+        let Assignment {
+            levels,
+            weight,
+            unit,
+            ..
+        } = &self.assignment;
+        let is_small = crate::unit::seconds(unit).is_some()
+            && super::suspect::is_small_part(levels.as_ref()?, *weight);
+        (is_small && *weight > 0.0).then_some(*weight)
+    }
+
     /// How much slower than its history the old code is too, if it is beside a `code` verdict.
     pub fn machine_share(&self) -> Option<Ratio> {
         let levels = self.assignment.levels?;

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::compare::usual_bound;
-use super::{Assignment, Levels};
+use super::{Assignment, Levels, jump};
 use crate::incident::Finding;
 use crate::policy::Settings;
 use crate::run::Time;
@@ -12,7 +12,7 @@ use crate::stats::{self, MAD_TO_SD, has_log};
 
 /// The fewest points before a change that say anything of its noise, and the most that are used.
 const LEAST_HISTORY: usize = 3;
-const MOST_HISTORY: usize = 30;
+pub(super) const MOST_HISTORY: usize = 30;
 /// A change of this many scatters shows within the first look or two.
 const CLEAR_SCATTERS: f64 = 6.0;
 /// A change of fewer scatters may be dated wrongly, so its range is widened by some runs each way.
@@ -21,6 +21,8 @@ const FAINT_RUNS: usize = 2;
 /// A timer holds a test's slowdown if it weighs this share of the weightiest.
 const MOST_OF_WEIGHT: f64 = 0.6;
 
+/// The change of a timer that was less than this share of its test says little about the test.
+const TELLING_SHARE: f64 = 0.25;
 /// The most tests that an assignment names.
 const MOST_TESTS: usize = 200;
 /// A value is unprecedented if it lies this many times as far out as any of at least so many before it.
@@ -77,7 +79,12 @@ impl Suspect {
             return None;
         }
         let scatter = scatter(&points[first.saturating_sub(MOST_HISTORY)..first])?;
-        let levels = Levels::new(finding.before, finding.after, scatter);
+        let mut levels = Levels::new(finding.before, finding.after, scatter);
+        // A detector's old level may rest on a few lucky nights, which the machine would never match.
+        let recent = median(&points[first.saturating_sub(jump::LEVEL_POINTS)..first])?;
+        if levels.toward(recent / levels.before) > 0.0 && !levels.is_changed(recent) {
+            levels.before = recent;
+        }
         // If the old code had the change already, the machine would be blamed for it.
         let previous = points[..first]
             .iter()
@@ -102,6 +109,26 @@ impl Suspect {
         }
     }
 
+    /// The newest point of a test's total time, if it is slow enough to be worth repeating.
+    pub fn jump(series: SeriesInfo, settings: Settings, mut points: Vec<Point>) -> Option<Self> {
+        points.retain(|point| has_log(point.value));
+        let levels = jump::levels(&points, &settings)?;
+        let weight = levels.after / levels.before - 1.0;
+        let previous = points
+            .iter()
+            .rposition(|point| !levels.is_changed(point.value))?;
+        (weight >= settings.min_share).then(|| Self {
+            series,
+            settings,
+            weight,
+            incident: None,
+            levels,
+            first: previous + 1,
+            previous,
+            points,
+        })
+    }
+
     /// Keeps only the slow points that lead up to the newest without a break.
     fn ending_tonight(mut self) -> Option<Self> {
         let levels = self.levels;
@@ -121,7 +148,11 @@ impl Suspect {
     /// that has not confirmed the first step yet takes the two for one.
     pub fn further_step(&self) -> Option<Self> {
         let (newest, earlier) = self.points[self.first..].split_last()?;
-        let levels = Levels::new(median(earlier)?, newest.value, self.levels.scatter);
+        let mut levels = Levels::new(median(earlier)?, newest.value, self.levels.scatter);
+        // A level of a night or two is too unsure to hold the machine against.
+        if earlier.len() < LEAST_HISTORY {
+            levels.familiar = 2.0 * levels.size();
+        }
         let ratio = levels.after / levels.before;
         let part = (levels.after - levels.before) / (self.levels.after - self.levels.before);
         let weight = self.weight * part;
@@ -285,6 +316,11 @@ impl Choice {
     }
 }
 
+/// Whether a timer that gained `weight` of its test's time was only a small part of it before.
+pub(super) fn is_small_part(levels: &Levels, weight: f64) -> bool {
+    weight < TELLING_SHARE * (levels.after / levels.before - 1.0)
+}
+
 /// Of one test's suspects, the innermost timer that holds most of the slowdown and shows it clearly.
 fn best_metric<'a>(suspects: &[&'a Suspect]) -> Option<&'a Suspect> {
     let heaviest = suspects
@@ -294,7 +330,13 @@ fn best_metric<'a>(suspects: &[&'a Suspect]) -> Option<&'a Suspect> {
     let holds_most = |suspect: &&&Suspect| suspect.weight >= MOST_OF_WEIGHT * heaviest;
     let major = || suspects.iter().filter(holds_most);
     let clear = major().filter(|suspect| suspect.is_clear());
-    let largest = clear.max_by(|a, b| a.levels.size().total_cmp(&b.levels.size()));
+    let (telling, small): (Vec<&&Suspect>, Vec<_>) =
+        clear.partition(|suspect| !is_small_part(&suspect.levels, suspect.weight));
+    let by_size = |a: &&&Suspect, b: &&&Suspect| a.levels.size().total_cmp(&b.levels.size());
+    let largest = telling
+        .into_iter()
+        .max_by(by_size)
+        .or(small.into_iter().min_by(by_size));
     let clearest = || major().max_by(|a, b| a.scatters().total_cmp(&b.scatters()));
     largest.or_else(clearest).copied()
 }
@@ -315,12 +357,12 @@ pub fn is_unprecedented(values: &[f64]) -> bool {
         && is_beyond
 }
 
-fn median(points: &[Point]) -> Option<f64> {
+pub(super) fn median(points: &[Point]) -> Option<f64> {
     stats::median(&Vec::from_iter(points.iter().map(|point| point.value)))
 }
 
 /// From the steps between neighbours, so that an earlier change does not count as noise.
-fn scatter(points: &[Point]) -> Option<f64> {
+pub(super) fn scatter(points: &[Point]) -> Option<f64> {
     let step = |pair: &[Point]| (pair[1].value / pair[0].value).ln().abs();
     let steps: Vec<f64> = points.windows(2).map(step).collect();
     Some(MAD_TO_SD * stats::median(&steps)? / std::f64::consts::SQRT_2)

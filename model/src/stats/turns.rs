@@ -8,7 +8,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Estimate, Summary, Trimming, logs, sorted};
+use super::{Estimate, Summary, logs, sorted};
 use crate::display;
 use crate::policy::Settings;
 use crate::series::Interval;
@@ -21,11 +21,8 @@ const ERROR_RATE: f64 = 0.01;
 /// Fewer turns than this cannot tell an outlier from the rest.
 const LEAST_TO_TRIM: usize = 10;
 
-/// A spike in either rival spoils a turn, so twice the usual share may be dropped.
-const TRIMMING: Trimming = Trimming {
-    outlier_mads: 3.0,
-    max_trimmed: 0.2,
-};
+/// A spike in either rival spoils a turn, so one in this many is dropped at each end.
+const TRIMMED_ONE_IN: usize = 5;
 
 /// A ratio of after over before.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -67,10 +64,12 @@ impl fmt::Display for Ratio {
 fn estimate(before: &[f64], after: &[f64], confidence: f64) -> Option<Estimate> {
     let turns = before.iter().zip(after);
     let logs = sorted(&logs(turns.map(|(before, after)| after / before)));
-    let kept = match logs.len() {
-        ..LEAST_TO_TRIM => &logs[..],
-        _ => &logs[TRIMMING.kept(&logs)],
+    let trimmed = if logs.len() < LEAST_TO_TRIM {
+        0
+    } else {
+        logs.len() / TRIMMED_ONE_IN
     };
+    let kept = &logs[trimmed..logs.len() - trimmed];
     let mean = Summary::of(kept)?.mean;
     let lowest = *kept.first()?;
     let highest = *kept.last()?;
@@ -135,11 +134,27 @@ impl SequentialTest {
 
     /// Whether `candidate` lies above the level halfway between two others; none while that is unclear.
     pub fn is_above_halfway(&self, [one, other]: [&[f64]; 2], candidate: &[f64]) -> Option<bool> {
-        let turns = one.iter().zip(other);
-        let halfway: Vec<f64> = turns.map(|(one, other)| (one * other).sqrt()).collect();
-        let (_, [low, high]) = self.look(&halfway, candidate)?;
+        let (_, [low, high]) = self.look(&halfway(one, other), candidate)?;
         (low > 1.0 || high < 1.0).then_some(low > 1.0)
     }
+
+    /// The best guess at the same question; none if `candidate` clearly differs from both.
+    pub(crate) fn guess_above_halfway(
+        &self,
+        [one, other]: [&[f64]; 2],
+        candidate: &[f64],
+    ) -> Option<bool> {
+        let is_between = [one, other]
+            .iter()
+            .all(|end| self.differs(end, candidate) == Some(true));
+        let (ratio, _) = self.look(&halfway(one, other), candidate)?;
+        (!is_between).then_some(ratio > 1.0)
+    }
+}
+
+fn halfway(one: &[f64], other: &[f64]) -> Vec<f64> {
+    let turns = one.iter().zip(other);
+    turns.map(|(one, other)| (one * other).sqrt()).collect()
 }
 
 #[cfg(test)]

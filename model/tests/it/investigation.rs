@@ -304,3 +304,37 @@ fn a_suspicion_ends_with_its_slow_nights_and_may_hold_a_second_step() {
         .unwrap();
     assert_eq!(second.ends().map(|point| point.value), [121.0, 150.0]);
 }
+
+#[test]
+fn a_jump_needs_a_settled_level_and_a_familiar_one_is_not_the_machine() {
+    let jump = |values: &[f64]| {
+        let series = suspect("t", "Total", 0.2, 1.0, &[120.0])
+            .unwrap()
+            .series()
+            .clone();
+        let point = |(run, &value)| Point {
+            run,
+            time: Time::default() + TimeDelta::days(run),
+            value,
+        };
+        let all = [&[100.0; 15], values].concat();
+        Suspect::jump(
+            series,
+            Settings::default(),
+            (0..).zip(&all).map(point).collect(),
+        )
+    };
+    assert_eq!(jump(&[105.0]), None);
+    assert_eq!(jump(&[120.0, 120.0, 120.0, 101.0, 120.0]), None);
+    let verdict = |values: &[f64]| {
+        let choice = Choice::among(vec![jump(values).unwrap()], |_| None).remove(0);
+        let investigation = Investigation::new(choice.assignment(), Vec::new(), None, 40);
+        finish(investigation, &mut rng(), |_| slow_if(true)).verdict
+    };
+    assert_eq!(verdict(&[120.0]), Verdict::Machine);
+    // As on a cluster where every fourth night lands on a slower kind of node.
+    assert_eq!(
+        verdict(&[100.0, 100.0, 100.0, 120.0].repeat(4)),
+        Verdict::Noise
+    );
+}

@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use crevasse_model::{Point, RunKey, SeriesId};
+use crevasse_model::{Point, RunKey, SeriesId, SeriesInfo};
+use sqlx::FromRow;
 
-use super::{MachineId, RunRef, Store, StoreError};
+use super::series::{SERIES_COLUMNS, SeriesRow};
+use super::{MachineId, RunRef, SeriesRecord, Store, StoreError};
 use crate::db::sql;
 
 impl Store {
@@ -38,6 +40,26 @@ impl Store {
             points.sort_by_key(|point| (point.time, point.run));
         }
         Ok(all)
+    }
+
+    /// Every series that has a point in a run, with its value.
+    pub(crate) async fn series_of_run(
+        &self,
+        run: RunKey,
+    ) -> Result<Vec<(SeriesInfo, f64)>, StoreError> {
+        #[derive(FromRow)]
+        struct Valued {
+            #[sqlx(flatten)]
+            series: SeriesRow,
+            value: f64,
+        }
+        let query = sql(format!(
+            "SELECT {SERIES_COLUMNS}, p.value FROM points p JOIN series s ON s.id = p.series_id
+             WHERE p.run_id = ? ORDER BY s.id"
+        ));
+        let rows: Vec<Valued> = query.bind(run).all(&mut self.db.conn().await?).await?;
+        let read = |row: Valued| (SeriesRecord::from(row.series).info, row.value);
+        Ok(rows.into_iter().map(read).collect())
     }
 
     /// The weights of a machine's notable changes, by series and first run: the suspected ones, or

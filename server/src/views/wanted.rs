@@ -3,8 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use crevasse_model::incident::Shape;
-use crevasse_model::investigation::{Assignment, Choice, Placed, Revisions, Suspect, Verdict};
-use crevasse_model::{Kind, Policy, RunKey};
+use crevasse_model::investigation::{
+    Assignment, Choice, Placed, Revisions, Suspect, Verdict, total_timers,
+};
+use crevasse_model::{Kind, Policy, RunKey, SeriesInfo};
 use sha2::{Digest, Sha256};
 
 use crate::store::{
@@ -173,7 +175,16 @@ impl<'a> Chooser<'a> {
             )
             .is_none()
         };
-        for suspect in self.suspects(None).await? {
+        let mut suspected = self.suspects(None).await?;
+        let mut jumps = self.jumps().await?;
+        let known_tests: HashSet<&str> = suspects
+            .iter()
+            .chain(&suspected)
+            .map(|suspect| &*suspect.series().test)
+            .collect();
+        jumps.retain(|jump| !known_tests.contains(&*jump.series().test));
+        suspected.extend(jumps);
+        for suspect in suspected {
             suspects.extend(match uncovered(&suspect) {
                 true => Some(suspect),
                 false => suspect.further_step().filter(uncovered),
@@ -224,13 +235,9 @@ impl<'a> Chooser<'a> {
         changes.retain(|change| {
             let info = &change.series.info;
             let is_current = incident.is_some() || change.confirmed.key == self.tonight.key;
-            let is_muted = self
-                .mutes
-                .iter()
-                .any(|mute| mute.covers(info, self.tonight.time.date_naive()));
             let counts = is_current
                 && change.finding.notable == has_notable
-                && !is_muted
+                && !self.is_muted(info)
                 && self.has_test(&info.test);
             let taken = of_test.entry(info.test.clone()).or_default();
             *taken += usize::from(counts);
@@ -261,6 +268,29 @@ impl<'a> Chooser<'a> {
             Suspect::new(info, settings, (&change.finding, weight), incident, points)
         });
         Ok(suspects.collect())
+    }
+
+    /// The tests whose total time is slow tonight, whatever the detector makes of that.
+    async fn jumps(&self) -> Result<Vec<Suspect>, StoreError> {
+        let values = self.store.series_of_run(self.tonight.key).await?;
+        let mut totals = total_timers(&values);
+        totals.retain(|series| !self.is_muted(series));
+        let ids: Vec<_> = totals.iter().map(|series| series.id).collect();
+        let runs = &self.runs[self.runs.len().saturating_sub(RUNS_AROUND)..];
+        let mut points = self.store.points_in(runs, &ids).await?;
+        let jumps = totals.into_iter().filter_map(|series| {
+            Suspect::jump(
+                series.clone(),
+                self.policy.settings(series),
+                points.remove(&series.id)?,
+            )
+        });
+        Ok(jumps.collect())
+    }
+
+    fn is_muted(&self, series: &SeriesInfo) -> bool {
+        let day = self.tonight.time.date_naive();
+        self.mutes.iter().any(|mute| mute.covers(series, day))
     }
 
     /// A benchmark that a test's output names costs what that test does.

@@ -6,7 +6,7 @@ use crevasse_dashboard::email::{ChangeSummary, Shortlist, Tone};
 use crevasse_dashboard::investigation::Unconfirmed;
 use crevasse_model::Kind;
 use crevasse_model::context::revision_ranges;
-use crevasse_model::investigation::{Placed, Verdict, is_unprecedented};
+use crevasse_model::investigation::{Placed, Record, Verdict, is_unprecedented};
 
 use super::{Composer, MOST_LISTED};
 use crate::store::{
@@ -105,6 +105,22 @@ impl Composer<'_> {
         Ok(())
     }
 
+    /// Notes that this report names the record's culprit. False if a report on this machine has before.
+    async fn is_first_naming(&mut self, record: &Record) -> Result<bool, StoreError> {
+        let Some(culprit) = &record.culprit else {
+            return Ok(true);
+        };
+        let event = format!("culprit {} on {}", culprit.commit.commit, self.machine.id);
+        let events = &mut self.draft.settled.events;
+        let is_first = !events.contains(&event)
+            && !self
+                .store
+                .is_announced(self.machine.project_id, &event)
+                .await?;
+        events.extend(is_first.then_some(event));
+        Ok(is_first)
+    }
+
     /// Tells each stage of an investigation once: with its incident's alert, or else on its own.
     pub(super) async fn verdicts(&mut self) -> Result<(), StoreError> {
         let mut listed = Vec::new();
@@ -150,7 +166,10 @@ impl Composer<'_> {
                 }
                 (None, None) => false,
             };
-            if alert.is_none() {
+            let is_announced_with_incident = alert.is_some();
+            let is_first_naming = self.is_first_naming(record).await?;
+            let is_news = is_news && (is_first_naming || is_announced_with_incident);
+            if !is_announced_with_incident {
                 let mut view = investigation::full(self.store, &stored).await?;
                 view.is_news = is_news;
                 listed.push(view);

@@ -295,3 +295,37 @@ async fn the_report_waits_for_a_dead_collector_only_until_its_budget_is_over() {
         &["cause found", display::commit(&culprit)],
     );
 }
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_culprit_that_a_second_test_shows_a_night_later_is_not_mailed_again() {
+    let db = TestDb::sqlite();
+    let second = r#"
+        [investigate]
+        [[test]]
+        name = "late"
+        command = "echo Metric: Total Time = $(cat {{work_dir}}/built) s"
+    "#;
+    let mut lab = Lab::open(&db, ROBUST, second).await;
+    lab.nights(10).await;
+    let culprit = lab.commit("Slow down", 13);
+    lab.collect(&[
+        "run",
+        "--test=solve",
+        "--time",
+        &day(lab.nights).to_rfc3339(),
+    ]);
+    lab.nights += 1;
+    lab.night().await;
+    let found = lab.list("investigations").await;
+    assert_eq!(
+        [&found[0]["test"], &found[0]["culprit"]["commit"]],
+        ["late", &culprit]
+    );
+    assert_eq!(found[0]["incident"], found[1]["incident"]);
+    assert_eq!(lab.incidents().await.len(), 1);
+    let emails = lab.emails().await;
+    let naming = emails
+        .iter()
+        .filter(|(subject, _)| subject.contains(display::commit(&culprit)));
+    assert_eq!(naming.count(), 1, "{emails:?}");
+}

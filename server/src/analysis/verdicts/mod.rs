@@ -4,11 +4,11 @@
 //! the detector confirms the same change, and then takes over the detector's number and changes.
 //! Only this module writes it, so its date, range and origin stay as they were told.
 
-use std::collections::BTreeMap;
+mod join;
 
 use crevasse_model::incident::Details;
 use crevasse_model::investigation::{self, Placed, Record};
-use crevasse_model::{Incident, Kind, Origin, Point, RunKey, SeriesInfo};
+use crevasse_model::{Kind, Origin, Point, RunKey, SeriesInfo};
 use sqlx::FromRow;
 
 use super::incidents::withdraw;
@@ -29,6 +29,7 @@ struct IncidentState {
     recovered_run_id: Option<RunKey>,
     origin: String,
     origin_series: String,
+    announced: bool,
 }
 
 /// One machine's investigations, inside a transaction that holds the machine's lock.
@@ -83,92 +84,6 @@ impl<'a> Verdicts<'a> {
         Ok(query.all(tx).await?)
     }
 
-    /// Takes those incidents out of `found` that a verdict has opened already, and joins them to that.
-    pub async fn join(
-        &self,
-        tx: &mut Conn,
-        series: &[SeriesInfo],
-        found: &mut BTreeMap<u32, (Incident, Details)>,
-        replay: bool,
-    ) -> Result<(), StoreError> {
-        if !self.investigations.iter().any(|stored| stored.opened) {
-            return Ok(());
-        }
-        let rows = self.incidents(tx).await?;
-        let mut candidates = Vec::new();
-        for stored in self.investigations.iter().filter(|stored| stored.opened) {
-            let Some(row) = rows.iter().find(|row| Some(row.id) == stored.incident) else {
-                continue;
-            };
-            if replay {
-                set_number(tx, row.id, -stored.id).await?;
-            } else if let Some(number) = row.number.and_then(|number| u32::try_from(number).ok()) {
-                candidates.push((0, number, row));
-                continue;
-            }
-            for (incident, _) in found.values() {
-                let twin = rows
-                    .iter()
-                    .find(|other| !replay && other.number == Some(incident.number.into()));
-                let is_told_apart = twin.is_some_and(|twin| twin.alerted_run_id.is_some());
-                if !is_told_apart
-                    && let Some(distance) = self
-                        .confirms(tx, incident, series, &stored.placed, row)
-                        .await?
-                {
-                    candidates.push((distance, incident.number, row));
-                }
-            }
-        }
-        candidates.sort_by_key(|&(distance, number, row)| (distance, number, row.id));
-        let mut joined = Vec::new();
-        for (_, number, row) in candidates {
-            if !joined.contains(&row.id)
-                && let Some((incident, details)) = found.remove(&number)
-            {
-                joined.push(row.id);
-                let is_twin = |other: &&IncidentState| {
-                    !replay && other.id != row.id && other.number == Some(number.into())
-                };
-                withdraw(
-                    tx,
-                    &Vec::from_iter(rows.iter().filter(is_twin).map(|twin| twin.id)),
-                )
-                .await?;
-                self.take_over(tx, row, &incident, &details).await?;
-            }
-        }
-        Ok(())
-    }
-
-    /// How many runs apart the two are, if the detector's incident is the one that a verdict opened.
-    async fn confirms(
-        &self,
-        tx: &mut Conn,
-        incident: &Incident,
-        series: &[SeriesInfo],
-        placed: &Placed,
-        opened: &IncidentState,
-    ) -> Result<Option<usize>, StoreError> {
-        let time = |run| self.timeline.time(run);
-        let came_after_recovery = opened
-            .recovered_run_id
-            .is_some_and(|run| time(incident.confirmed) > time(run));
-        let origin = series
-            .iter()
-            .find(|info| info.id == incident.origin.finding.series);
-        let may_be_same = incident.kind == Kind::Regression
-            && (!came_after_recovery || incident.recovered.is_some());
-        match origin.filter(|_| may_be_same) {
-            Some(origin) => {
-                let runs = [incident.previous, incident.run];
-                self.distance(tx, placed, incident.number.into(), runs, &origin.test)
-                    .await
-            }
-            None => Ok(None),
-        }
-    }
-
     /// How many runs lie between an investigation and the incident of this number, if it explains that.
     async fn distance(
         &self,
@@ -199,37 +114,6 @@ impl<'a> Verdicts<'a> {
             .then_some(distance))
     }
 
-    async fn take_over(
-        &self,
-        tx: &mut Conn,
-        row: &IncidentState,
-        incident: &Incident,
-        details: &Details,
-    ) -> Result<(), StoreError> {
-        sql("UPDATE incidents SET number = ?, changes = ?, tests = ?, importance = ? WHERE id = ?")
-            .bind(incident.number)
-            .bind(incident.changes)
-            .bind(incident.tests)
-            .bind(incident.importance)
-            .bind(row.id)
-            .run(tx)
-            .await?;
-        let Some(run) = incident
-            .recovered
-            .filter(|_| row.recovered_run_id.is_none())
-        else {
-            return Ok(());
-        };
-        // The detector's level is that of its own origin.
-        let origin: Origin = read(&row.origin)?;
-        let mut stored = self.ended(details);
-        stored
-            .found
-            .recovery
-            .take_if(|_| origin.finding.series != incident.origin.finding.series);
-        set_recovered(tx, row.id, run, &stored, self.timeline.is_news(run)).await
-    }
-
     fn ended(&self, details: &Details) -> StoredDetails {
         let mut stored = StoredDetails::default();
         stored.found.recovery = details.recovery;
@@ -250,34 +134,57 @@ impl<'a> Verdicts<'a> {
                 previous, first, ..
             } = stored.placed;
             let counts = self.timeline.counts(previous.0) && self.timeline.counts(first.0);
+            let earlier = self.incident_of_same_culprit(stored, &rows);
             match rows.iter().find(|row| Some(row.id) == stored.incident) {
+                Some(row) if stored.opened && !row.announced && earlier.is_some() => {
+                    withdraw(tx, &[row.id]).await?;
+                    tie(tx, stored, earlier, false).await?;
+                }
                 Some(row) if stored.opened && !counts => withdraw(tx, &[row.id]).await?,
                 Some(row) if stored.opened && row.number.is_none_or(|number| number < 0) => {
                     set_number(tx, row.id, -stored.id).await?;
+                    refresh_size(tx, stored, row).await?;
                     self.look_for_recovery(tx, row).await?;
                 }
                 Some(_) => {}
                 None => {
-                    let known = self.known_incident(tx, &stored.placed, &rows).await?;
+                    let known = self
+                        .known_incident(tx, &stored.placed, &rows)
+                        .await?
+                        .or(earlier);
                     let opened = match known.is_none() && counts {
                         true => self.open(tx, stored).await?,
                         false => None,
                     };
                     if known.or(opened) != stored.incident {
-                        let update =
-                            sql("UPDATE investigations SET incident = ?, opened = ? WHERE id = ?");
-                        update
-                            .bind(known.or(opened))
-                            .bind(opened.is_some())
-                            .bind(stored.id)
-                            .run(tx)
-                            .await?;
+                        tie(tx, stored, known.or(opened), opened.is_some()).await?;
                         rows = self.incidents(tx).await?;
                     }
                 }
             }
         }
         Ok(())
+    }
+
+    /// The incident of an earlier investigation that named the same commit, as in another test.
+    fn incident_of_same_culprit(
+        &self,
+        stored: &StoredInvestigation,
+        rows: &[IncidentState],
+    ) -> Option<i64> {
+        let culprit = |stored: &StoredInvestigation| {
+            Some(stored.placed.record.culprit.as_ref()?.commit.clone())
+        };
+        let own = culprit(stored)?;
+        let is_earlier_twin = |other: &&StoredInvestigation| {
+            other.id < stored.id && culprit(other).as_ref() == Some(&own)
+        };
+        let holds = |id: &i64| {
+            rows.iter()
+                .any(|row| row.id == *id && row.number.is_some() && row.recovered_run_id.is_none())
+        };
+        let twins = self.investigations.iter().filter(is_earlier_twin);
+        twins.filter_map(|other| other.incident).find(holds)
     }
 
     /// The nearest incident that the detector alerted of and that the investigation explains.
@@ -394,6 +301,38 @@ impl<'a> Verdicts<'a> {
 
 fn read<T: serde::de::DeserializeOwned>(json: &str) -> Result<T, StoreError> {
     serde_json::from_str(json).map_err(StoreError::encoding("a stored incident"))
+}
+
+/// Until it is told, an incident takes the newest size: that of the culprit, once there is one.
+async fn refresh_size(
+    tx: &mut Conn,
+    stored: &StoredInvestigation,
+    row: &IncidentState,
+) -> Result<(), StoreError> {
+    let incident = stored.placed.incident(&read(&row.origin_series)?);
+    if let Some(incident) = incident.filter(|_| !row.announced) {
+        let origin =
+            serde_json::to_string(&incident.origin).map_err(StoreError::encoding("an incident"))?;
+        let update = sql("UPDATE incidents SET origin = ? WHERE id = ?");
+        update.bind(origin).bind(row.id).run(tx).await?;
+    }
+    Ok(())
+}
+
+async fn tie(
+    tx: &mut Conn,
+    stored: &StoredInvestigation,
+    incident: Option<i64>,
+    opened: bool,
+) -> Result<(), StoreError> {
+    let update = sql("UPDATE investigations SET incident = ?, opened = ? WHERE id = ?");
+    update
+        .bind(incident)
+        .bind(opened)
+        .bind(stored.id)
+        .run(tx)
+        .await?;
+    Ok(())
 }
 
 async fn set_number(tx: &mut Conn, incident: i64, number: i64) -> Result<(), StoreError> {
