@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 use crate::course::CourseView;
 use crate::email::ChangeSummary;
 use crate::investigation::InvestigationView;
+use crate::pages::words;
 
 // Reports are stored with it, so a new field needs a default.
 /// An incident as it stands, or as it stood on the night of a report.
@@ -39,6 +40,8 @@ pub struct IncidentView {
     pub confirmed: Option<NaiveDate>,
     /// How it ended, if it has.
     pub recovery: Option<Recovered>,
+    /// Set while its origin is back and other tests keep it open.
+    pub partial_recovery: Option<PartlyRecovered>,
     /// What caused it, where that is known.
     pub cause: Option<Cause>,
     /// How it came about.
@@ -87,12 +90,22 @@ pub struct IncidentView {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Recovered {
-    /// The first day on which it was over.
+    /// The first day on which its origin was back.
     pub date: NaiveDate,
-    /// The day on which that was confirmed.
+    /// The day on which it was confirmed to be over.
     pub confirmed: NaiveDate,
     /// The level that the origin came back to.
     pub level: Option<f64>,
+}
+
+/// An incident whose origin is back at its old level, while other tests are not.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[non_exhaustive]
+pub struct PartlyRecovered {
+    /// The first day on which its origin was back.
+    pub date: NaiveDate,
+    /// How many tests have not been seen to come back.
+    pub tests_left: u32,
 }
 
 /// What a list leads with: a figure, what it is the figure of, and the rest of the headline.
@@ -122,6 +135,7 @@ impl IncidentView {
             withdrawn: false,
             confirmed: None,
             recovery: None,
+            partial_recovery: None,
             cause: None,
             shape: Shape::default(),
             course: None,
@@ -279,6 +293,7 @@ impl IncidentView {
         };
         let conditions = [
             (self.recovery.is_some(), ended),
+            (self.partial_recovery.is_some(), ("warn", "partly undone")),
             (self.withdrawn, ("", "withdrawn")),
             (self.muted, ("", "muted")),
             (!self.is_regression(), ("better", "improvement")),
@@ -291,6 +306,26 @@ impl IncidentView {
             .into_iter()
             .chain(met.map(|(_, (class, label))| (class, label.to_owned())))
             .collect()
+    }
+
+    /// The first day on which its origin was back at its old level.
+    pub(crate) fn origin_back(&self) -> Option<NaiveDate> {
+        let whole = self.recovery.map(|recovery| recovery.date);
+        whole.or(self.partial_recovery.map(|partial| partial.date))
+    }
+
+    /// `Fill was back on 9 Dec 2026, but 2 tests have not come back`.
+    pub(crate) fn partial_words(&self, name: impl Fn(&str) -> String) -> Option<String> {
+        let PartlyRecovered { date, tests_left } = self.partial_recovery?;
+        Some(format!(
+            "{} was back on {}, but {} not been seen to come back",
+            name(&self.origin.metric),
+            words::day(date),
+            match tests_left {
+                1 => "1 test has".to_owned(),
+                _ => format!("{} have", display::plural(tests_left as usize, "test")),
+            },
+        ))
     }
 
     pub(crate) fn status_words(&self) -> Option<String> {

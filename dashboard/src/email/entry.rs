@@ -176,8 +176,11 @@ impl Wording<'_> {
     pub fn mention(&self, incident: &IncidentView) -> Entry {
         let lead = incident.lead(name);
         let mut place = format!("{} · since {}", lead.rest, words::day(incident.origin.date));
-        if let Some(status) = incident.status_words() {
-            place += &format!(" · {status}");
+        for remark in [incident.partial_words(name), incident.status_words()]
+            .iter()
+            .flatten()
+        {
+            place += &format!(" · {remark}");
         }
         Entry {
             shade: incident.origin.kind.into(),
@@ -198,11 +201,15 @@ impl Wording<'_> {
         entry.title = incident.headline_with(name);
         entry.place = format!("It began on {}", words::day(origin.date));
         if let Some(recovery) = incident.recovery {
-            entry.place += &format!(" and was gone on {}", words::day(recovery.date));
+            entry.place += &format!(
+                "; {} was back on {}",
+                name(&origin.metric),
+                words::day(recovery.date)
+            );
         }
         if let Some(level) = incident.recovery.and_then(|recovery| recovery.level) {
             let now = name(&display::value(level, &origin.unit));
-            entry.place += &format!(" · {} {} → {now}", name(&origin.metric), origin.levels());
+            entry.place += &format!(" · {} → {now}", origin.levels());
         }
         entry
     }

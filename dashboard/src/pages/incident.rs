@@ -78,6 +78,10 @@ impl OneIncident {
         }
     }
 
+    fn partial_words(&self) -> Option<String> {
+        self.incident.partial_words(str::to_owned)
+    }
+
     fn path(&self) -> String {
         format!("incidents/{}", self.incident.id)
     }
@@ -117,11 +121,7 @@ impl OneIncident {
 
     fn plot(&self, series: &Series, finding: &Finding) -> Plot {
         let is_origin = *finding == self.origin.1;
-        let ended = self
-            .incident
-            .recovery
-            .filter(|_| is_origin)
-            .map(|recovery| recovery.date);
+        let ended = self.incident.origin_back().filter(|_| is_origin);
         let mut plot = plot::excerpt_until(series, finding, ended);
         let tips = series.points.iter().map(|point| Tip {
             at: plot::xy(point),
@@ -140,7 +140,7 @@ impl OneIncident {
         let (series, finding) = &self.origin;
         let mut plot = self.plot(series, finding);
         self.incident.draw_course(&mut plot, &series.points);
-        let is_over = self.incident.recovery.is_some();
+        let is_over = self.incident.origin_back().is_some();
         plot.key(
             Ink::Data(0),
             Some(Symbol::Dot),

@@ -2,7 +2,7 @@
 
 use crevasse_dashboard::course::CourseView;
 use crevasse_dashboard::email::ChangeSummary;
-use crevasse_dashboard::incident::{IncidentView, Recovered};
+use crevasse_dashboard::incident::{IncidentView, PartlyRecovered, Recovered};
 use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Direction;
 use crevasse_model::incident::{Cause, Shape};
@@ -48,6 +48,16 @@ pub(crate) fn brief(
         recovery.level = details.found.recovery.map(|recovery| recovery.level);
         recovery
     });
+    let origin_back = details.found.recovery.zip(details.over_since);
+    view.partial_recovery =
+        origin_back
+            .filter(|_| record.recovered.is_none())
+            .map(|(recovery, since)| {
+                let mut partial = PartlyRecovered::default();
+                partial.date = since.date_naive();
+                partial.tests_left = recovery.tests_left;
+                partial
+            });
     let found = investigation.as_ref();
     view.investigation =
         found.map(|(id, run, found)| InvestigationView::new(*id, *run, Some(record.id), found));

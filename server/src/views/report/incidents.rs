@@ -217,6 +217,7 @@ impl Composer<'_> {
         summary
             .recovery
             .take_if(|recovery| recovery.confirmed > horizon.date_naive());
+        summary.partial_recovery = None;
         let mut finding = &stored.record.origin.finding;
         let is_origin = |change: &ChangeRecord| {
             (change.finding.series, change.finding.run) == (finding.series, finding.run)

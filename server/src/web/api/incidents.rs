@@ -5,6 +5,7 @@ use axum::http::StatusCode;
 use chrono::NaiveDate;
 use crevasse_dashboard::course::CourseView;
 use crevasse_dashboard::email::ChangeSummary;
+use crevasse_dashboard::incident::PartlyRecovered;
 use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Kind;
 use crevasse_model::context::{Difference, RevisionRange};
@@ -45,10 +46,12 @@ pub(crate) struct Incident {
     pub date: NaiveDate,
     /// The day on which it was confirmed.
     pub confirmed: NaiveDate,
-    /// The first day on which it was over, if it is.
+    /// If it is over, the first day on which its origin was back.
     pub recovered: Option<NaiveDate>,
-    /// The day on which that was confirmed.
+    /// The day on which it was confirmed to be over.
     pub recovery_confirmed: Option<NaiveDate>,
+    /// Set while its origin is back and other tests keep it open.
+    pub partial_recovery: Option<PartlyRecovered>,
     /// The test's own change and then the origin, in a line.
     pub headline: String,
     /// Whether it is a notable regression that still holds and that nobody has triaged.
@@ -117,6 +120,7 @@ impl From<StoredIncident> for Incident {
             confirmed: record.confirmed.date(),
             recovered: view.recovery.map(|recovery| recovery.date),
             recovery_confirmed: view.recovery.map(|recovery| recovery.confirmed),
+            partial_recovery: view.partial_recovery,
             previous_run: record.previous,
             run: record.run.key,
             notable: !view.minor,

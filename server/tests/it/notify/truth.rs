@@ -48,7 +48,7 @@ async fn an_incident_is_told_by_its_test_then_its_origin_and_ends_on_the_right_n
     assert!(reports[23].still_open.items[0].is_open());
     let recovery = text(&reports[32]);
     assert!(
-        recovery.contains("It began on 21 Jan 2024 and was gone on 31 Jan 2024"),
+        recovery.contains("It began on 21 Jan 2024; Geometry was back on 31 Jan 2024"),
         "{recovery}"
     );
 
@@ -163,6 +163,39 @@ async fn a_missing_metric_is_news_once(db: TestDb) {
     );
     assert!(
         reports[0].notes[0].starts_with("1 metric appeared in the run before and not in this one")
+    );
+}
+
+#[tokio::test]
+async fn an_incident_whose_origin_alone_is_back_says_so() {
+    let run = |n| {
+        let first = if (20..30).contains(&n) { 15.0 } else { 10.0 };
+        let second = if n < 20 { 10.0 } else { 12.0 };
+        night(
+            n,
+            &[
+                ("a", "Total", first * noise(n)),
+                ("b", "Total", second * noise(n + 70)),
+            ],
+        )
+    };
+    let db = TestDb::sqlite();
+    let runs: Vec<Run> = (0..34).map(run).collect();
+    let report = Desk::open(&db, "")
+        .await
+        .nightly(&runs)
+        .await
+        .pop()
+        .unwrap();
+    let sentence = "Total was back on 31 Jan 2024, but 1 test has not been seen to come back";
+    assert!(text(&report).contains(sentence), "{}", text(&report));
+    let server = Server::start(&db, "").await;
+    let id = report.still_open.items[0].id;
+    assert!(
+        server
+            .text(&format!("/projects/ice/incidents/{id}"))
+            .await
+            .contains(sentence)
     );
 }
 
