@@ -103,7 +103,7 @@ impl ChangeSummary {
 
     /// `of` is the incident whose origin it is.
     fn plot(&self, machine: &str, of: Option<&IncidentView>) -> Option<Plot> {
-        let ended = of.and_then(|incident| Some(incident.recovery?.date));
+        let ended = of.and_then(IncidentView::origin_back);
         let excerpt = self.excerpt.as_ref()?;
         let points = (0..).zip(&excerpt.points).map(|(run, reading)| Point {
             run,
