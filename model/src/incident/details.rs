@@ -15,6 +15,8 @@ pub struct Details {
     pub cause: Option<Cause>,
     /// How it came about.
     pub shape: Shape,
+    /// The run that ends its commit range, if that is not its first: no one run starts a creep.
+    pub last_suspect: Option<RunKey>,
     /// What the total time of the origin's test did. None if that is the origin, or is not known.
     pub total: Option<TotalChange>,
     /// The parameters of the origin's test that changed with it.

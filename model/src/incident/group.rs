@@ -215,6 +215,8 @@ impl Group {
         self.details.cause = (!member.parameters.is_empty()).then_some(Cause::Parameters);
         self.details.shape = member.shape;
         self.details.course = member.course;
+        self.details.last_suspect =
+            (member.shape == Shape::Creep).then_some(member.finding.confirmed);
         self.details.is_adjusted = member.is_under_nodes && member.source == Source::Trend;
         if let Source::Nodes(nodes) = &member.source {
             self.details.cause = Some(Cause::Node);

@@ -5,7 +5,7 @@ use crevasse_dashboard::email::ChangeSummary;
 use crevasse_dashboard::incident::{IncidentView, PartlyRecovered, Recovered};
 use crevasse_dashboard::investigation::InvestigationView;
 use crevasse_model::Direction;
-use crevasse_model::incident::{Cause, Shape};
+use crevasse_model::incident::Cause;
 
 use super::investigation;
 use crate::store::{RunRecord, Status, Store, StoreError, StoredIncident};
@@ -90,12 +90,12 @@ pub(crate) async fn full(
     stored: &StoredIncident,
 ) -> Result<(IncidentView, [RunRecord; 2]), StoreError> {
     let mut view = brief(stored);
-    // No one run starts a creep, so its suspects are all that came before it was confirmed.
-    let last = match view.shape {
-        Shape::Creep => stored.record.confirmed,
-        _ => stored.record.run,
-    };
-    let mut context = store.context_until(&stored.record, last.key).await?;
+    let last = stored
+        .details
+        .found
+        .last_suspect
+        .unwrap_or(stored.record.run.key);
+    let mut context = store.context_until(&stored.record, last).await?;
     if view.cause == Some(Cause::Node) {
         context.revisions.clear();
     }

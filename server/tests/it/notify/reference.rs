@@ -10,11 +10,12 @@ use crevasse_collector::formats::{ReadOptions, read_paths};
 use crevasse_dashboard::Links;
 use crevasse_dashboard::email::{ChangeSummary, NightlyReport, ReportKind, Tone};
 use crevasse_dashboard::incident::IncidentView;
+use crevasse_model::incident::Shape;
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Kind, Run, display};
 
 use super::{Desk, URL};
-use crate::support::{TestDb, all_incidents};
+use crate::support::{Server, TestDb, all_incidents};
 
 const TOTAL: &str = "Albany Total Time";
 
@@ -66,6 +67,10 @@ fn assert_true_when_told(runs: &[Run], incident: &IncidentView) {
 
     let points = points(runs, origin);
     let first = points.partition_point(|(run, _)| run.date() < origin.date);
+    let last = match incident.shape {
+        Shape::Creep => points.partition_point(|(run, _)| Some(run.date()) < incident.confirmed),
+        _ => first,
+    };
     for range in &incident.revisions {
         let commit = |at: usize| {
             points[at]
@@ -76,7 +81,7 @@ fn assert_true_when_told(runs: &[Run], incident: &IncidentView) {
         };
         assert_eq!(
             (&range.before, &range.after),
-            (&commit(first - 1), &commit(first))
+            (&commit(first - 1), &commit(last))
         );
     }
 
@@ -152,10 +157,12 @@ async fn replay_blake(method: &str) -> usize {
     let runs = read("blake");
     let waterman = read("waterman");
     let db = TestDb::sqlite();
-    let desk = Desk::open(&db, &format!("[detection]\nmethod = '{method}'")).await;
+    let config = format!("[detection]\nmethod = '{method}'");
+    let desk = Desk::open(&db, &config).await;
     desk.import(&waterman).await;
 
     let mut sent = Vec::new();
+    let mut ranges = BTreeMap::new();
     let mut told: BTreeMap<i64, IncidentRecord> = BTreeMap::new();
     let mut answers: HashMap<bool, usize> = HashMap::new();
     for night in 0..runs.len() {
@@ -172,6 +179,10 @@ async fn replay_blake(method: &str) -> usize {
             assert!(
                 told.insert(incident.id, record).is_none(),
                 "announced twice"
+            );
+            ranges.insert(
+                incident.id,
+                serde_json::to_value(&incident.revisions).unwrap(),
             );
             let twin = incident.origin.test.replace("_np384", "_np8");
             let ran = |run: &&Run| run.result(&twin).is_some_and(|result| result.passed);
@@ -231,6 +242,14 @@ async fn replay_blake(method: &str) -> usize {
             };
             assert_eq!(facts(&now[id]), facts(then));
         }
+    }
+
+    let server = Server::start(&db, &config).await;
+    for (id, then) in ranges {
+        assert_eq!(
+            server.json(&format!("/api/v1/incidents/{id}")).await["revisions"],
+            then
+        );
     }
 
     assert_eq!(sent.len(), desk.messages().await.len());
