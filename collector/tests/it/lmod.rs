@@ -55,3 +55,14 @@ fn modules_load_inside_a_job_on_openhpc() {
         "two 8 n[1-2] /opt/solver:/opt/own tools:/usr/bin:/bin\n"
     );
 }
+
+#[test]
+#[ignore = "needs Lmod"]
+fn the_doctor_loads_the_modules() {
+    let site = site("");
+    site.collect(&["doctor"]).exits(0).prints("loaded solver/2");
+    std::fs::remove_file(site.path("modules/solver/2.lua")).unwrap();
+    site.collect(&["doctor"])
+        .exits(2)
+        .prints("cannot load solver/2");
+}

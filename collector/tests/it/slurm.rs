@@ -136,6 +136,8 @@ fn variants_share_an_allocation_and_each_ending_has_its_kind() {
         ]
         "#,
     );
+    let doctor = cluster.site.collect(&["doctor"]);
+    doctor.exits(2).prints("sinfo lists no queue absent");
     let run = cluster.site.run(&[]);
     assert_eq!(kinds(&run), [None, None, Some(Error), Some(Scheduler)]);
     assert_eq!(samples(&run, "a", "job"), samples(&run, "b", "job"));

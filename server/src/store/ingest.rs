@@ -10,8 +10,7 @@ use rayon::prelude::*;
 use sha2::{Digest, Sha256};
 
 use super::aliases::Renames;
-use super::deletion::OF_INCIDENTS;
-use super::deletion::redact_reports;
+use super::deletion::{OF_INCIDENTS, detach, redact_reports};
 use super::index::{Index, Indexed};
 use super::machines::{ensure_machine, lock_project};
 use super::ownership::Owners;
@@ -120,6 +119,7 @@ impl Store {
             let digest = sql("SELECT digest FROM runs WHERE id = ?").bind(old.key);
             let digest: Option<(Vec<u8>,)> = digest.optional(&mut tx).await?;
             if digest.is_some_and(|(digest,)| digest != prepared.document.digest) {
+                detach(&mut tx, &old).await?;
                 let ids = &[old.key];
                 let rows = Owners { table: "runs", ids };
                 rows.delete(&mut tx, &OF_INCIDENTS).await?;

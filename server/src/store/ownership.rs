@@ -15,7 +15,7 @@ pub(super) struct Owners<'a> {
 
 impl Owners<'_> {
     /// The conditions, any of which makes a row of `table` belong to these.
-    fn conditions(&self, table: &str) -> Vec<String> {
+    pub fn conditions(&self, table: &str) -> Vec<String> {
         if table == self.table {
             let ids: Vec<String> = self.ids.iter().map(i64::to_string).collect();
             return vec![format!("id IN ({})", ids.join(", "))];

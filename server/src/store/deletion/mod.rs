@@ -45,6 +45,8 @@ pub(crate) struct Deletion {
     pub series: usize,
     /// Incidents, with their triage. For a run, those that go unless they are found without it.
     pub incidents: usize,
+    /// Investigations that were asked for by these runs, or compared one of them.
+    pub investigations: usize,
     /// Reports.
     pub reports: usize,
     /// Messages in the outbox, sent or not.
@@ -114,6 +116,7 @@ impl Target {
             (deletion.runs * usize::from(!is_run), "run", ""),
             (deletion.series, "series", ""),
             (deletion.incidents, "incident", incidents),
+            (deletion.investigations, "investigation", ""),
             (deletion.reports, "report", ""),
             (deletion.messages, "message", " in the outbox"),
             (deletion.rules, "rule", " (mutes, aliases and annotations)"),
@@ -138,13 +141,17 @@ impl Store {
             runs: rows.count(conn, "runs").await?,
             series: rows.count(conn, "series").await?,
             incidents: rows.count(conn, "incidents").await?,
+            investigations: rows.count(conn, "investigations").await?,
             reports: rows.count(conn, "reports").await?,
             messages: rows.count(conn, "outbox").await?,
             rules: 0,
             tokens: rows.count(conn, "tokens").await?,
         };
         match target {
-            Target::Run(run) => deletion.incidents = incidents_naming(conn, run).await?.len(),
+            Target::Run(run) => {
+                deletion.incidents = incidents_naming(conn, run).await?.len();
+                deletion.investigations = investigations_naming(conn, run).await?.len();
+            }
             Target::Machine(machine) => deletion.rules = annotations(conn, machine).await?.len(),
             Target::Project(_) => {
                 for table in ["mutes", "aliases", "annotations"] {
@@ -157,6 +164,7 @@ impl Store {
 
     /// Excludes a run for the analysis that comes before its deletion.
     pub(crate) async fn exclude_for_deletion(&self, run: &RunRecord) -> Result<(), StoreError> {
+        detach(&mut self.db.conn().await?, run).await?;
         self.exclude_run(run.key, "Crevasse", "it is being deleted")
             .await
     }
@@ -184,6 +192,12 @@ impl Store {
             Target::Project(_) => ("projects", Vec::new()),
         };
         Owners { table, ids: &ids }.delete(&mut tx, &[]).await?;
+        // A hold may come before its run, so it names the run by its own id.
+        let holds = sql(
+            "DELETE FROM report_holds WHERE (project_id, run_uid) IN (SELECT project_id, uid FROM runs WHERE",
+        );
+        let runs = target.rows().conditions("runs").join(" OR ");
+        holds.push(&runs).push(")").run(&mut tx).await?;
         target.rows().delete(&mut tx, &[]).await?;
         if let Target::Run(run) = target
             && run.main
@@ -256,6 +270,35 @@ impl Store {
         let query = sql("SELECT id FROM machines WHERE retired_at IS NOT NULL");
         Ok(query.column(&mut self.db.conn().await?).await?)
     }
+}
+
+/// Prepares for a run to go: what was measured against it goes too, and its alerts do not.
+pub(super) async fn detach(conn: &mut Conn, run: &RunRecord) -> Result<(), StoreError> {
+    let ids = &investigations_naming(conn, run).await?;
+    let table = "investigations";
+    Owners { table, ids }.delete(conn, &[]).await?;
+    reopen_unsent_alerts(conn, run).await
+}
+
+async fn investigations_naming(conn: &mut Conn, run: &RunRecord) -> Result<Vec<i64>, StoreError> {
+    let query = sql(
+        "SELECT id FROM investigations WHERE machine_id = ? AND ? IN (run_id, previous_run, first_run)",
+    );
+    Ok(query
+        .bind(run.machine_id)
+        .bind(run.key)
+        .column(conn)
+        .await?)
+}
+
+/// Leaves to the next report the alerts that would go, unsent, with this run's messages.
+async fn reopen_unsent_alerts(conn: &mut Conn, run: &RunRecord) -> Result<(), StoreError> {
+    let update = sql("UPDATE incidents SET announced = FALSE, alert_due = TRUE
+         WHERE machine_id = ? AND alerted_run_id = ? AND announced AND EXISTS (
+             SELECT 1 FROM outbox o JOIN reports r ON r.id = o.report_id
+             WHERE r.run_id = incidents.alerted_run_id AND o.state = 'queued')");
+    update.bind(run.machine_id).bind(run.key).run(conn).await?;
+    Ok(())
 }
 
 async fn incidents_naming(conn: &mut Conn, run: &RunRecord) -> Result<Vec<i64>, StoreError> {

@@ -52,12 +52,26 @@ async fn fill(db: &TestDb, store: &Store, project: &str, machine: &str) {
     crevasse(db, 0, &note);
 }
 
+/// Gives the newest machine an investigation of its 21st run, and each of its runs a hold.
+async fn add_investigation(db: &TestDb) {
+    let machine = "machine_id = (SELECT max(id) FROM machines)";
+    db.execute(&format!(
+        "INSERT INTO investigations (machine_id, uid, run_id, previous_run, first_run, finished,
+             conclusiveness, updated_at, received_at, record)
+         SELECT machine_id, 'asked', id + 1, id - 1, id, TRUE, 0, 0, 0, uid FROM runs
+         WHERE {machine} AND uid LIKE 'night-20%';
+         INSERT INTO report_holds SELECT project_id, uid, 0 FROM runs WHERE {machine}"
+    ))
+    .await;
+}
+
 async fn nothing_of_a_deleted_project_or_machine_is_left(db: TestDb) {
     let store = db.store().await;
     fill(&db, &store, "ice", "node").await;
     let before = row_counts(&db).await;
 
     fill(&db, &store, "ice", "doomed").await;
+    add_investigation(&db).await;
     let asked = crevasse(&db, 2, "delete machine doomed");
     assert!(
         asked.contains("31 runs") && asked.contains("--yes"),
@@ -87,6 +101,23 @@ async fn nothing_of_a_deleted_project_or_machine_is_left(db: TestDb) {
         1,
         "only of the machine that is not retired"
     );
+
+    add_investigation(&db).await;
+    db.execute(
+        "INSERT INTO commit_lists SELECT max(id), 'code', 'b', 'a', 'doomed' FROM projects;
+         INSERT INTO run_hosts SELECT max(id), 'doomed' FROM runs;
+         INSERT INTO notices (machine_id, run_id, notice, absent)
+             SELECT max(machine_id), max(id), 'doomed', 0 FROM runs;
+         INSERT INTO conditions SELECT max(id), '[]', '[]' FROM machines WHERE TRUE ON CONFLICT DO NOTHING",
+    )
+    .await;
+    let own = row_counts(&db).await.into_iter().zip(&before);
+    let untested: Vec<_> = own
+        .filter(|(now, before)| now == *before)
+        .map(|(now, _)| now.0)
+        .collect();
+    // Pending work is done at once.
+    assert_eq!(untested, ["work"], "give the project a row in each table");
 
     let delete = |query: &str| {
         let path = format!("/api/v1/projects/doomed{query}");
@@ -126,7 +157,9 @@ async fn a_deleted_run_is_gone_and_its_incident_stays_if_others_show_it(db: Test
     let incident = all_incidents(&store).await[0].id;
     crevasse(&db, 0, &format!("triage {incident} --status acknowledged"));
 
-    assert!(crevasse(&db, 0, "delete run night-20 --dry-run").contains("1 report"));
+    add_investigation(&db).await;
+    let preview = crevasse(&db, 0, "delete run night-20 --dry-run");
+    assert!(preview.contains("1 investigation\n  1 report"), "{preview}");
     crevasse(&db, 0, "delete run 21 --yes");
     crevasse(&db, 2, "delete run 21 --yes");
     assert_eq!(values_of(&store, "solve", "Total Time").await.len(), 29);
@@ -295,4 +328,28 @@ async fn the_dashboard_says_what_will_go_and_only_an_admin_deletes() {
     );
     assert_eq!(send(admin, "delete", "delete", "ice").await, 303);
     assert_eq!(db.count("projects").await, 0);
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn an_unsent_alert_outlives_the_run_that_raised_it() {
+    let db = TestDb::sqlite();
+    let config = "mail = { sendmail = 'false', from = 'c@example.org', to = 'a@example.org' }";
+    let store = db.store_with(config).await;
+    let notifier = Notifier::new(store.clone(), "http://localhost").unwrap();
+    let report = async |runs: &[crevasse_model::Run]| {
+        store
+            .add_runs("ice", runs.to_vec(), Arrival::Live)
+            .await
+            .unwrap();
+        store.analyse().await.unwrap();
+        notifier.report_due().await.unwrap();
+    };
+    let alerts = "reports WHERE verdict LIKE 'regression%'";
+    let runs = slowdown();
+    report(&runs[..29]).await;
+    let raised = all_incidents(&store).await[0].alerted.unwrap();
+    crevasse(&db, 0, &format!("delete run {raised} --yes"));
+    assert_eq!(db.count(alerts).await, 0);
+    report(&runs[29..]).await;
+    assert_eq!(db.count(alerts).await, 1);
 }
