@@ -103,6 +103,9 @@ async fn a_unit_of_another_kind_starts_a_series_anew(db: TestDb) {
     );
     assert_eq!(values_of(&store, "t", "other").await.len(), 4);
 
+    store.rebuild(None).await.unwrap();
+    assert_eq!(db.count("unit_changes").await, 1);
+
     add(4, 3.0, "s").await;
     for _ in 0..2 {
         assert_eq!(values_of(&store, "t", "m").await, [1.5, 2.0, 2.5, 3.0]);

@@ -1,20 +1,20 @@
 //! Turning runs into series, points and test outcomes.
 
+mod rebuild;
+
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use chrono::Utc;
-use crevasse_model::run::on_main_branch;
 use crevasse_model::{
     Direction, Measurement, Run, RunKey, SeriesId, SeriesInfo, TestResult, nodes, unit,
 };
 
 use super::aliases::Renames;
-use super::ingest::read_document;
-use super::machines::lock_project;
 use super::series::{series_named, series_of_machine};
 use super::units::{UnitChange, name_with_unit};
-use super::{Machine, MachineId, Settings, StoreError};
+use super::{MachineId, StoreError};
 use crate::db::{Conn, Rows, Value, sql};
+pub(crate) use rebuild::reindex;
 
 /// The positions of one test's series, by metric.
 type Metrics = HashMap<String, usize>;
@@ -362,51 +362,4 @@ impl Index {
         self.stored = self.series.len();
         Ok(())
     }
-}
-
-/// Makes a machine's series, points and outcomes anew from its runs, as after a new alias.
-///
-/// A series that still has points keeps its number, and so its links.
-pub(crate) async fn reindex(
-    tx: &mut Conn,
-    machine: &Machine,
-    settings: &Settings,
-) -> Result<(), StoreError> {
-    lock_project(tx, &machine.project).await?;
-    let renames = Renames::load(tx, machine.project_id).await?;
-    let mut index = Index::new(machine.id, series_of_machine(tx, machine.id, "").await?);
-    let mut used = BTreeSet::new();
-    let keys = sql("SELECT id FROM runs WHERE machine_id = ? ORDER BY at, id").bind(machine.id);
-    for key in keys.column::<RunKey>(tx).await? {
-        for table in ["points", "results", "unit_changes", "run_hosts"] {
-            let delete = sql(format!("DELETE FROM {table} WHERE run_id = ?"));
-            delete.bind(key).run(tx).await?;
-        }
-        let document = sql("SELECT body FROM documents WHERE run_id = ?").bind(key);
-        let run = read_document(&document.one::<(Vec<u8>,)>(tx).await?.0)?;
-        let main = on_main_branch(
-            run.branch.as_deref(),
-            settings.main_branch(&machine.project),
-        );
-        sql("UPDATE runs SET main = ? WHERE id = ?")
-            .bind(main)
-            .bind(key)
-            .run(tx)
-            .await?;
-        if main {
-            let indexed = index.add(&run, &renames);
-            used.extend(indexed.points.iter().map(|(position, _)| *position));
-            index.write(tx, &[(key, &indexed)]).await?;
-        }
-    }
-    let series = index.series.iter().enumerate();
-    let unused: Vec<SeriesId> = series
-        .filter(|(at, _)| !used.contains(at))
-        .map(|(_, info)| info.id)
-        .collect();
-    sql("DELETE FROM series WHERE id IN ?")
-        .bind(&unused[..])
-        .run(tx)
-        .await?;
-    Ok(())
 }
