@@ -139,7 +139,9 @@ def server(crevasse: str, folder: Path, method: str, trials: list[Trial], commit
     output(crevasse, "import", "history.jsonl", "--project", "bench", cwd=folder, env=env)
     env["CREVASSE_TOKEN"] = output(crevasse, "token", "create", "--project", "bench", cwd=folder, env=env).strip()
     serve = [crevasse, "serve", "--listen", "127.0.0.1:0"]
-    with subprocess.Popen(serve, cwd=folder, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as p:
+    with subprocess.Popen(
+        serve, cwd=folder, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as p:
         try:
             assert p.stdout is not None
             env["CREVASSE_URL"] = re.split(r"\s+", p.stdout.readline().strip())[-1]
