@@ -71,9 +71,12 @@ impl InvestigationView {
         let ratio = self.ratio?;
         let size = display::percent(ratio);
         let metric = name(&self.metric);
-        let gain = self
-            .test_gain
-            .map(|gain| format!(" (that alone is about {} more for the test)", display::share(gain)));
+        let gain = self.test_gain.map(|gain| {
+            format!(
+                " (that alone is about {} more for the test)",
+                display::share(gain)
+            )
+        });
         let test = name(&self.test) + &gain.unwrap_or_default();
         if let Some(culprit) = &self.culprit {
             let commit = name(display::commit(&culprit.commit.commit));

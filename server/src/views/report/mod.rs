@@ -122,9 +122,9 @@ pub(crate) async fn compose(
     if composer.wrong_clock().await? {
         return Ok(composer.draft.finish());
     }
+    composer.investigations = composer.recent_investigations().await?;
     composer.circumstances();
     composer.unit_changes().await?;
-    composer.investigations = composer.recent_investigations().await?;
     composer.incidents().await?;
     composer.verdicts().await?;
     composer.notices().await?;
@@ -162,7 +162,11 @@ impl Composer<'_> {
         if self.run.excluded.is_some() {
             self.note("This run is excluded from the histories.");
         }
-        if self.run.disturbed {
+        let is_explained = self
+            .investigations
+            .iter()
+            .any(|stored| stored.placed.run.0 == self.run.key && stored.placed.opens_incident());
+        if self.run.disturbed && !is_explained {
             self.note(
                 "A disturbed night: many timers left their levels at once. That is a busy machine \
                  or the first night of a wide regression; the next runs will tell.",
