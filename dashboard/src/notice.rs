@@ -7,6 +7,7 @@ use crevasse_model::{RunKey, SeriesId, SeriesInfo, display};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::Links;
 use crate::pages::words;
 
 /// The most names that a sentence lists.
@@ -168,6 +169,14 @@ impl NoticeView {
         }
     }
 
+    /// The page of its series, or of its machine's nodes.
+    pub(crate) fn url(&self, links: &Links) -> String {
+        match self.series {
+            Some(series) => links.series(series),
+            None => links.query("nodes", &[("machine", &self.machine)]),
+        }
+    }
+
     /// All of it as running text.
     pub fn sentences(&self) -> String {
         let mut text = format!("{}. {}", self.title, self.detail);
@@ -195,7 +204,10 @@ impl NoticeView {
             (false, _) => format!("Runs with {} are slow", node.name()),
         };
         let figure = display::percent(node.ratio?);
-        let mut detail = format!("The median timer takes {figure} there");
+        let mut detail = format!(
+            "The median timer takes {} longer there",
+            figure.trim_start_matches('+')
+        );
         detail.extend(
             node.ci
                 .map(|ci| format!(" (99% interval {})", display::percent_interval(ci))),

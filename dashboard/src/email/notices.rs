@@ -26,10 +26,7 @@ impl Wording<'_> {
             },
             size: name(&notice.figure),
             title: name(&notice.title),
-            url: match notice.series {
-                Some(series) => self.links.series(series),
-                None => self.links.query("nodes", &[("machine", self.machine)]),
-            },
+            url: notice.url(self.links),
             place: clip(&notice.detail, MOST_CHARS.1),
             facts: facts.collect(),
             plot: None,

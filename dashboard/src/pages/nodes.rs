@@ -13,6 +13,9 @@ use crate::{Error, Section, Shell};
 /// As many groups as a plot has colours; the rest are grey.
 const COLOURS: usize = 7;
 
+/// Up to this many points are drawn large, so that their colours can be told apart.
+const FEW_POINTS: usize = 200;
+
 /// The list of nodes.
 #[derive(Template)]
 #[template(path = "pages/nodes.html")]
@@ -161,6 +164,8 @@ impl SeriesByNode {
             };
             let symbol = if group.is_slow {
                 Symbol::Diamond
+            } else if self.series.points.len() <= FEW_POINTS {
+                Symbol::Disc
             } else {
                 Symbol::Dot
             };

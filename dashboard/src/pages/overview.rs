@@ -5,6 +5,7 @@ use chrono::TimeDelta;
 use crevasse_model::{Time, display};
 
 use super::{ChangeRow, Grid, IncidentLine, Listing, Page, RunSummary, Tracked, words};
+use crate::notice::NoticeView;
 use crate::{Section, Shell};
 
 /// With no run for this long, a project is shown as the record of a past time.
@@ -52,6 +53,8 @@ pub struct FrontPage {
     pub comparisons: Vec<Tracked>,
     /// Tests by nights, for the first few machines.
     pub grids: Vec<Grid>,
+    /// The broken budgets and slow nodes.
+    pub notices: Listing<NoticeView>,
 }
 
 impl FrontPage {
@@ -72,6 +75,7 @@ impl FrontPage {
             settled: Listing::default(),
             comparisons: Vec::new(),
             grids: Vec::new(),
+            notices: Listing::default(),
         }
     }
 

@@ -192,7 +192,8 @@ impl SeriesState {
         if self.trend.overrules_method() && stats::has_log(reading.value) {
             return Some(reading.member_of(&self.trend.suspected(reading.nodes, settings)?));
         }
-        let cut = self.tracker.suspected(settings)?;
+        let cut = self.tracker.suspected(settings);
+        let cut = cut.filter(|cut| !self.trend.covers(cut, settings))?;
         Some(reading.member(&cut, reading.settled(&cut).or(self.settled)))
     }
 

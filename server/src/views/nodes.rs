@@ -4,12 +4,15 @@ use std::collections::HashMap;
 
 use chrono::NaiveDate;
 use crevasse_dashboard::notice::{NodeView, NoticeKind, NoticeView};
-use crevasse_dashboard::pages::{NodeList, SeriesByNode};
+use crevasse_dashboard::pages::{Listing, NodeList, SeriesByNode};
 use crevasse_model::incident::Notice;
 use crevasse_model::{RunKey, SeriesId};
 
-use super::Loader;
+use super::{Loader, Paging};
 use crate::store::{Conditions, MachineId, SeriesRecord, Store, StoreError};
+
+/// How many notices the overview shows.
+const URGENT_NOTICES: u32 = 4;
 
 /// The nodes of these machines, the slow ones first.
 pub(crate) async fn nodes(
@@ -94,6 +97,18 @@ impl Loader {
             nodes,
             slow,
         ))
+    }
+
+    /// The first of the broken budgets and slow nodes.
+    pub(super) async fn urgent_notices(
+        &self,
+        machines: &[MachineId],
+    ) -> Result<Listing<NoticeView>, StoreError> {
+        let is_urgent = |notice: &Notice| !matches!(notice, Notice::Noisy(_));
+        let mut all = notices(&self.store, machines, is_urgent).await?;
+        let total = all.len();
+        all.truncate(URGENT_NOTICES as usize);
+        Ok(Paging::first(URGENT_NOTICES).listing(all, total))
     }
 
     pub async fn series_by_node(&self, id: SeriesId) -> Result<SeriesByNode, StoreError> {

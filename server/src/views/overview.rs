@@ -76,6 +76,7 @@ impl Loader {
             status.overdue = Some(false);
         }
         [page.recent, page.older, page.settled] = self.incident_lists(&ids, since).await?;
+        page.notices = self.urgent_notices(&ids).await?;
         page.suspected = self.suspected(&ids, since).await?;
         page.comparisons = self.tracked(&ids, LESSER_ROWS as usize).await?;
         page.grids = grids;

@@ -135,6 +135,12 @@ impl<K: Copy> Episode<K> {
         Some(points).filter(|points| 2 * points.len() > tail.len())
     }
 
+    /// Whether it is a creep, and a move between two levels is on its way and hardly beyond it.
+    pub(super) fn covers(&self, before: f64, after: f64, settings: &Settings) -> bool {
+        let is_alike = self.is_creep() && self.side * (after - before) > 0.0;
+        is_alike && self.side * (after - self.level) < settings.min_change
+    }
+
     pub(super) fn grow(&mut self, level: f64, tonight: usize) {
         self.level = level;
         self.grown_at = tonight;

@@ -183,6 +183,14 @@ impl<K: Copy + PartialEq> Trend<K> {
         self.second.is_some() || self.is_intermittent()
     }
 
+    /// Whether a suspected change leads no further than the newest notable shift has been told to go.
+    pub(crate) fn covers(&self, cut: &Cut<'_, K>, settings: &Settings) -> bool {
+        let level = |logs: &[f64]| sign(settings) * slope::median(logs);
+        let has_levels = !cut.before.is_empty() && !cut.after.is_empty();
+        let episode = self.episode.as_ref().filter(|_| has_levels);
+        episode.is_some_and(|episode| episode.covers(level(cut.before), level(cut.after), settings))
+    }
+
     /// The step that the adjusted points suggest.
     pub(crate) fn suspected(&self, nodes: &Nodes, settings: &Settings) -> Option<Shift<K>> {
         let second = self.second.as_ref().filter(|_| !self.is_intermittent())?;

@@ -137,6 +137,13 @@ fn a_ramp_is_one_incident_that_ends_at_its_full_size() {
                 (ratio(incident) - 1.2).abs() < 0.008,
                 "{method}, {seed}: {incident:?}"
             );
+            let mut suspected = replay.nights[45..]
+                .iter()
+                .flat_map(|night| night.suspected.values().flatten());
+            assert!(
+                suspected.all(|change| !change.finding.notable),
+                "{method}, {seed}"
+            );
             assert!((28..=32).contains(&incident.run), "{method}: {incident:?}");
         }
     }

@@ -71,6 +71,10 @@ async fn nodes_are_listed_and_their_runs_found_and_excluded(db: TestDb) {
         &server.text("/projects/ice/nodes").await,
         &["Node n1 is slow", "--exclude=n1"],
     );
+    assert_says(
+        &server.text("/projects/ice").await,
+        &["Node n1 is slow on node"],
+    );
     let series = &incident["origin"]["series"];
     let by_node = server
         .text(&format!("/projects/ice/series/{series}/nodes"))
