@@ -35,6 +35,7 @@ impl SeriesState {
             nodes: reading.nodes,
             settings: &reading.entry.settings,
             is_speed: reading.entry.is_speed(),
+            judge: reading.judge,
             weigh: &|cut: &Cut<'_, Stamp>| {
                 let member = reading.member(cut, reading.settled(cut));
                 member.finding.notable.then_some(member.weight)

@@ -140,22 +140,24 @@ fn robust_scores_on_steps_over_blake_noise() {
     assert!(suspected * 10 >= large * 8);
 }
 
-/// The noise is what is left around the levels that `paper` finds, drawn in blocks of ten nights.
+/// What is left around the levels that `paper` finds.
+pub fn residuals(series: &Series) -> Vec<f64> {
+    let segments = analysis(series, Method::Paper).segments;
+    let long = segments
+        .into_iter()
+        .filter(|segment| segment.range.len() >= 8);
+    long.flat_map(|segment| {
+        let logs = stats::logs(series.points[segment.range].iter().map(|point| point.value));
+        let centre = stats::median(&logs).unwrap_or_default();
+        logs.into_iter().map(move |x| x - centre)
+    })
+    .collect()
+}
+
+/// The noise is drawn from the residuals in blocks of ten nights.
 #[test]
 #[ignore = "needs CREVASSE_REFERENCE_DATA"]
 fn robust_scores_on_steps_over_waterman_noise() {
-    let residuals = |series: &Series| -> Vec<f64> {
-        let segments = analysis(series, Method::Paper).segments;
-        let long = segments
-            .into_iter()
-            .filter(|segment| segment.range.len() >= 8);
-        long.flat_map(|segment| {
-            let logs = stats::logs(series.points[segment.range].iter().map(|point| point.value));
-            let centre = stats::median(&logs).unwrap();
-            logs.into_iter().map(move |x| x - centre)
-        })
-        .collect()
-    };
     let all = machine("waterman");
     let timers = all
         .iter()

@@ -18,6 +18,7 @@ use serde::{Deserialize, Serialize};
 use super::robust::Robust;
 use super::{Cut, newest};
 use crate::incident::Shape;
+use crate::judge::Judge;
 use crate::nodes::{JobId, Nodes};
 use crate::policy::Settings;
 use crate::stats::has_log;
@@ -36,6 +37,8 @@ pub(crate) struct Tonight<'a, K> {
     pub settings: &'a Settings,
     /// Whether it is a time or a rate, which a slow node is expected to affect.
     pub is_speed: bool,
+    /// Weighs a move between two values, at far less cost than [`Self::weigh`].
+    pub judge: Judge,
     /// What a shift would weigh; none if it would not be worth an alert.
     pub weigh: &'a dyn Fn(&Cut<'_, K>) -> Option<f64>,
 }

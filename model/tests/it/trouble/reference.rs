@@ -6,12 +6,12 @@ use std::process::Command;
 
 use chrono::NaiveDate;
 use crevasse_model::incident::{Cause, Circumstances, Shape};
-use crevasse_model::{Method, Parameter, Policy, Series, stats};
+use crevasse_model::{Method, Parameter, Policy};
 use serde_json::Value;
 
 use super::scoring::{self, NIGHTS, Trial};
-use crate::reference::{data, machine};
-use crate::support::{Replay, analysis, night};
+use crate::reference::{data, machine, residuals};
+use crate::support::{Replay, night};
 
 /// The cells of each row after the header.
 fn rows(path: &str) -> Vec<Vec<String>> {
@@ -67,22 +67,10 @@ fn scores_on_known_trouble() {
     assert!(odd["mean"] >= 0.93, "{odd:?}");
 }
 
-/// The noise is what is left around the levels that `paper` finds, drawn in blocks of ten nights.
+/// The noise is drawn from the residuals in blocks of ten nights.
 #[test]
 #[ignore = "needs CREVASSE_REFERENCE_DATA"]
 fn scores_on_trouble_over_real_noise() {
-    let residuals = |series: &Series| -> Vec<f64> {
-        let segments = analysis(series, Method::Paper).segments;
-        let long = segments
-            .into_iter()
-            .filter(|segment| segment.range.len() >= 8);
-        long.flat_map(|segment| {
-            let logs = stats::logs(series.points[segment.range].iter().map(|point| point.value));
-            let centre = stats::median(&logs).unwrap_or_default();
-            logs.into_iter().map(move |x| x - centre)
-        })
-        .collect()
-    };
     for name in ["blake", "waterman"] {
         let all = machine(name);
         let timers = all.iter().filter(|series| series.info.unit == "s");

@@ -15,7 +15,9 @@ impl<K: Copy + PartialEq> Review<'_, K> {
             .iter()
             .copied()
             .fold(f64::MAX, f64::min);
-        if self.y.last().is_none_or(|tonight| tonight - lowest < least) {
+        let may_be_slow =
+            |&tonight: &f64| tonight - lowest >= least && self.may_be_weighty(lowest, tonight);
+        if !self.y.last().is_some_and(may_be_slow) {
             return;
         }
         // Its first slow runs may have been taken for steps, so it is sought behind short levels.

@@ -99,7 +99,17 @@ impl<K: Copy + PartialEq> Review<'_, K> {
             return;
         };
         let start = window.index(reference.start);
-        let size = median(newest(&self.y, LEVEL_POINTS)) - median(&before);
+        let old = median(&before);
+        let size = median(newest(&self.y, LEVEL_POINTS)) - old;
+        let is_its_creep = |episode: &Episode<K>| {
+            episode.is_creep()
+                && episode.side == size.signum()
+                && !episode.is_full(self.tonight.settings)
+        };
+        let goes_on = self.trend.episode.as_ref().is_some_and(is_its_creep);
+        if !goes_on && !self.may_be_weighty(old, old + size) {
+            return;
+        }
         let y = &self.y[start..];
         let is_most =
             |&step: &usize| (median(&y[step..]) - median(&y[..step])) / size >= STEP_SHARE;
@@ -108,12 +118,7 @@ impl<K: Copy + PartialEq> Review<'_, K> {
             let step = self.trend.shift(first, &y[..step], &y[step..]);
             step.map(|step| (step, self.trend.window.position(first)))
         } else {
-            let goes_on = |episode: &Episode<K>| {
-                episode.is_creep()
-                    && episode.side == size.signum()
-                    && !episode.is_full(self.tonight.settings)
-            };
-            if self.trend.episode.as_ref().is_some_and(goes_on) {
+            if goes_on {
                 let present = newest(y, LEVEL_POINTS / 2).to_vec();
                 return self.grow(&present);
             }

@@ -8,7 +8,7 @@ mod steps;
 use super::episode::Episode;
 use super::reference::Reference;
 use super::window::Sample;
-use super::{Confirmed, Event, Outcome, Shift, Told, Tonight, Trend};
+use super::{Confirmed, Event, Outcome, Shift, Told, Tonight, Trend, sign};
 use crate::detect::bimodal;
 use crate::policy::Method;
 
@@ -120,6 +120,15 @@ impl<'a, K: Copy + PartialEq> Review<'a, K> {
     fn is_weighty(&self, shift: &Shift<K>) -> bool {
         let least = LEAST_SIZE * self.tonight.settings.min_share;
         self.weight(shift).is_some_and(|weight| weight >= least)
+    }
+
+    /// Whether a move between two levels comes near that. Most timers are too short to, and need no fit.
+    fn may_be_weighty(&self, before: f64, after: f64) -> bool {
+        let Tonight {
+            judge, settings, ..
+        } = self.tonight;
+        let [before, after] = [before, after].map(|y| (sign(settings) * y).exp());
+        judge.weight(before, after) >= LEAST_SIZE * settings.min_share / 2.0
     }
 
     fn weight(&self, shift: &Shift<K>) -> Option<f64> {
