@@ -210,7 +210,7 @@ impl Group {
         self.incident.confirmed = origin.finding.confirmed;
         self.incident.origin = origin;
         self.details.total = total;
-        self.is_resized |= member.source == Source::Trend;
+        self.is_resized |= member.source == Source::Trend && member.total.is_none();
         self.details.parameters = member.parameters.clone();
         self.details.cause = (!member.parameters.is_empty()).then_some(Cause::Parameters);
         self.details.shape = member.shape;

@@ -102,7 +102,7 @@ const ENDED_AFTER_NIGHTS: u32 = 20;
 
 impl Monitor {
     /// Rises whenever the stored form or its meaning changes. Replay the history when it differs.
-    pub const VERSION: u32 = 6;
+    pub const VERSION: u32 = 7;
 
     /// Drops the series that had a few points long ago, as timers do whose names change every night.
     /// Ask [`Monitor::can_take`] before each later night.
@@ -345,7 +345,8 @@ impl Monitor {
             {
                 // The test's totals are as they were measured, on any node and in any run.
                 let total = test.total_change(member, &entry.settings);
-                member.total = total.filter(|_| member.source != Source::Trend);
+                let has_its_runs = !member.slow_nights.is_empty() && !member.is_under_nodes;
+                member.total = total.filter(|_| member.source != Source::Trend || has_its_runs);
                 member.total_series = test.total();
                 member.parameters = test.changed_parameters(member);
             }

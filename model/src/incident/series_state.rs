@@ -78,6 +78,8 @@ pub(super) struct Member {
     pub source: Source,
     pub shape: Shape,
     pub course: Option<Course>,
+    /// The nights of its slow runs, if it was found as an intermittent slowdown.
+    pub slow_nights: Vec<u32>,
     /// Whether the effects of nodes were being taken out of its series.
     pub is_under_nodes: bool,
 }

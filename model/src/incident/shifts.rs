@@ -20,6 +20,15 @@ pub(super) struct Changes {
 }
 
 impl SeriesState {
+    /// The nights of the slow runs of an intermittent slowdown that spans the newest `runs`.
+    fn slow_nights(&self, member: &Member, runs: usize, reading: Reading<'_>) -> Vec<u32> {
+        let side = (member.finding.after - member.finding.before).signum();
+        let mut points = self.trend.newest_values(runs, &reading.entry.settings);
+        points.sort_by(|a, b| (side * b.1).total_cmp(&(side * a.1)));
+        let slow = points.iter().take(member.points[1]);
+        slow.map(|(stamp, _)| stamp.night).collect()
+    }
+
     /// Takes in a point, with the changes that the method confirmed on it.
     pub(super) fn follow(&mut self, reading: Reading<'_>, own: Vec<Member>, changes: &mut Changes) {
         let confirmed = |member: &Member| Confirmed {
@@ -63,7 +72,10 @@ impl SeriesState {
         for event in outcome.events {
             match event {
                 Event::Found(shift) => {
-                    let member = reading.member_of(&shift);
+                    let mut member = reading.member_of(&shift);
+                    if shift.shape == Shape::Intermittent {
+                        member.slow_nights = self.slow_nights(&member, shift.runs, reading);
+                    }
                     self.start_level(member.first(), member.points[1]);
                     changes.confirmed.push(member);
                 }
@@ -72,6 +84,7 @@ impl SeriesState {
                     self.start_level(member.first(), member.points[1]);
                     changes.revised.push(member);
                 }
+                Event::Calmed { first, points } => self.start_level(first, points),
                 Event::Explained { first, jobs } => {
                     self.blame_nodes(first);
                     let series = reading.entry.info.id;

@@ -102,6 +102,7 @@ impl Reading<'_> {
             source: Source::Method,
             shape: Shape::Step,
             course: None,
+            slow_nights: Vec::new(),
             is_under_nodes: false,
         }
     }

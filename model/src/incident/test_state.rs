@@ -108,7 +108,13 @@ impl TestState {
             .rev()
             .take(points_before.min(TOTALS_BEFORE))
             .collect();
-        let after: Vec<f64> = nights(first..until).take(points_after).collect();
+        let after: Vec<f64> = match &change.slow_nights[..] {
+            [] => nights(first..until).take(points_after).collect(),
+            slow => slow
+                .iter()
+                .flat_map(|&night| nights(night..night + 1))
+                .collect(),
+        };
         if before.len().min(after.len()) < LEAST_TOTALS {
             return None;
         }

@@ -87,6 +87,8 @@ pub(crate) enum Event<K> {
     Found(Shift<K>),
     /// The newest notable shift has another size or shape than was known.
     Revised(Shift<K>),
+    /// An intermittent slowdown has had no slow run in the newest `points`, from `first` on.
+    Calmed { first: K, points: usize },
     /// The notable shift that began at `first` proves to be the work of the nodes of these jobs.
     Explained { first: K, jobs: [Option<JobId>; 2] },
 }

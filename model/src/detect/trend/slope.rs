@@ -18,6 +18,10 @@ const CLEAR_EVIDENCE: f64 = 4.0;
 /// A first night that moves by this many scales and this share of the whole is a step, whatever follows.
 const JUMP: (f64, f64) = (5.0, 0.25);
 
+/// Points keep to two levels if they typically lie within this share of the distance between them
+/// from one, and this many times as far from the slope.
+const FLIPPING: (f64, f64) = (0.125, 2.0);
+
 /// A ramp that was fitted.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Ramp {
@@ -128,7 +132,7 @@ impl Fitter {
             .max_by(|a, b| a.explained.total_cmp(&b.explained))
     }
 
-    fn best_step(&self) -> Option<Ramp> {
+    pub(super) fn best_step(&self) -> Option<Ramp> {
         self.best(1..=self.len(), 1..=1)
     }
 
@@ -144,7 +148,8 @@ impl Fitter {
     }
 }
 
-/// The slope that fits clearly better than any step, and has no clear step within it.
+/// The slope that fits clearly better than any step, has no clear step within it, and is
+/// followed by its points.
 pub(super) fn gradual(y: &[f64]) -> Option<Ramp> {
     let fitter = Fitter::new(y);
     let step = fitter.best_step()?;
@@ -159,7 +164,23 @@ pub(super) fn gradual(y: &[f64]) -> Option<Ramp> {
     };
     let span = &y[slope.first.saturating_sub(2)..y.len().min(slope.end + 2)];
     let is_better = fitter.evidence(slope, step, scale) >= CLEAR_EVIDENCE;
-    (is_better && !span.windows(4).any(is_step)).then_some(slope)
+    (is_better && !span.windows(4).any(is_step) && !flips(y, slope)).then_some(slope)
+}
+
+/// Whether the points along a slope keep to its two ends instead of following it. Runs that are
+/// slow more and more often fit a slope too, though none lies on it.
+pub(super) fn flips(y: &[f64], slope: Ramp) -> bool {
+    let old = median(&y[..slope.first]);
+    let new = median(&y[slope.end..]);
+    let points = &y[slope.first..slope.end];
+    let rise = (new - old) / (points.len() + 1) as f64;
+    let off_line = (1..)
+        .zip(points)
+        .map(|(nth, y)| (y - old - rise * f64::from(nth)).abs());
+    let off_levels = points.iter().map(|y| (y - old).abs().min((y - new).abs()));
+    let off_line = median(&off_line.collect::<Vec<f64>>());
+    let off_levels = median(&off_levels.collect::<Vec<f64>>());
+    off_levels <= FLIPPING.0 * (new - old).abs() && off_line > FLIPPING.1 * off_levels
 }
 
 /// The evidence that the points were flat and then stepped at `position`, rather than having moved

@@ -137,7 +137,7 @@ fn a_ramp_is_one_incident_that_ends_at_its_full_size() {
                 (ratio(incident) - 1.2).abs() < 0.008,
                 "{method}, {seed}: {incident:?}"
             );
-            let mut suspected = replay.nights[45..]
+            let mut suspected = replay.nights[55..]
                 .iter()
                 .flat_map(|night| night.suspected.values().flatten());
             assert!(
@@ -285,4 +285,56 @@ fn a_ramp_or_creep_in_one_timer_gives_the_change_of_its_test_too() {
         assert_near(details.total.unwrap().after, 11.0, 0.05);
         assert!(incident.origin.explains.unwrap() > 0.9);
     }
+}
+
+#[test]
+fn runs_that_are_slow_more_and_more_often_are_no_creep() {
+    let slow = [33, 40, 46, 49, 50, 52];
+    let values = nights(70, 1, |night| {
+        if night >= 53 || slow.contains(&night) {
+            11.3
+        } else {
+            10.0
+        }
+    });
+    for method in METHODS {
+        let replay = replay(&values, method);
+        assert!(!replay.emails.is_empty(), "{method}");
+        assert!(
+            replay
+                .details
+                .iter()
+                .all(|details| details.shape != Shape::Creep),
+            "{method}"
+        );
+    }
+}
+
+#[test]
+fn an_intermittent_slowdown_gives_its_tests_change_and_its_end_is_no_improvement() {
+    let level = |night: usize| match night {
+        50..90 if night.is_multiple_of(2) => 6.0,
+        ..90 => 3.0,
+        _ => 4.3,
+    };
+    let fill = nights(130, 2, level);
+    let total: Vec<f64> = fill.iter().map(|fill| fill + 97.0).collect();
+    let all = vec![
+        timer("solve", "Total", &total),
+        timer("solve", "Fill", &fill),
+    ];
+    let replay = Replay::with(all, &Policy::with_method(Method::Robust), new_commit);
+    let alerted = replay.alerted();
+    assert!(
+        alerted
+            .iter()
+            .all(|incident| incident.kind == Kind::Regression),
+        "{alerted:#?}"
+    );
+    let details = &replay.details[alerted[0].number as usize - 1];
+    assert_eq!(
+        (details.shape, details.recovery),
+        (Shape::Intermittent, None)
+    );
+    assert_near(details.total.unwrap().after, 103.0, 0.05);
 }

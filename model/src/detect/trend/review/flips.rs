@@ -85,24 +85,19 @@ impl<K: Copy + PartialEq> Review<'_, K> {
             return;
         };
         let end = self.y.len() - streak;
-        let mut slow = self.y[first..end].to_vec();
-        slow.retain(|&y| y >= modes.threshold);
-        let is_calm = self.y[end] < modes.threshold;
         self.trend.episode = None;
         self.trend.reference = Reference::starting_at(end, &self.trend.window);
-        if let Some(back) = self
-            .trend
-            .shift(end, &slow, &self.y[end..])
-            .filter(|_| is_calm)
-        {
-            self.announce(&back, self.trend.window.position(end), end);
-        } else {
-            // Every run is slow now. The method will find that step, which was told already.
-            self.remember(
-                self.trend.window.position(end),
-                modes.slow - modes.usual,
-                false,
-            );
+        // Every run is slow now, or none is. That is the incident's recovery or no news at all,
+        // also when the method comes to find it as a step.
+        let is_calm = self.y[end] < modes.threshold;
+        let size = modes.slow - modes.usual;
+        let position = self.trend.window.position(end);
+        self.remember(position, if is_calm { -size } else { size }, false);
+        if is_calm {
+            self.events.push(Event::Calmed {
+                first: self.trend.window.samples[end].key,
+                points: streak,
+            });
         }
     }
 }

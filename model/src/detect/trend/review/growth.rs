@@ -113,7 +113,13 @@ impl<K: Copy + PartialEq> Review<'_, K> {
         let y = &self.y[start..];
         let is_most =
             |&step: &usize| (median(&y[step..]) - median(&y[..step])) / size >= STEP_SHARE;
-        let found = if let Some(step) = slope::abrupt(y).filter(is_most) {
+        let fitter = Fitter::new(y);
+        let best_slope = fitter.best_slope();
+        let step = match best_slope.is_some_and(|slope| slope::flips(y, slope)) {
+            true => fitter.best_step().map(|step| step.first),
+            false => slope::abrupt(y).filter(is_most),
+        };
+        let found = if let Some(step) = step {
             let first = start + step;
             let step = self.trend.shift(first, &y[..step], &y[step..]);
             step.map(|step| (step, self.trend.window.position(first)))
@@ -122,9 +128,7 @@ impl<K: Copy + PartialEq> Review<'_, K> {
                 let present = newest(y, LEVEL_POINTS / 2).to_vec();
                 return self.grow(&present);
             }
-            Fitter::new(y)
-                .best_slope()
-                .and_then(|slope| self.creep(start, slope))
+            best_slope.and_then(|slope| self.creep(start, slope))
         };
         let is_news = |shift: &Shift<K>| shift.size() * size > 0.0 && self.is_weighty(shift);
         if let Some((shift, began)) = found.filter(|(shift, _)| is_news(shift)) {
