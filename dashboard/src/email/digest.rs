@@ -3,7 +3,9 @@
 use crevasse_model::display;
 
 use super::entry::{Entry, Shade, Wording};
-use super::{NightlyReport, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name};
+use super::{
+    ChangeSummary, NightlyReport, ReportKind, Shortlist, TestState, TestSummary, Tone, clip, name,
+};
 use crate::Links;
 use crate::investigation::InvestigationView;
 use crate::pages::words;
@@ -77,6 +79,18 @@ impl Digest {
             items: other_findings,
         };
         let unconfirmed = Shortlist::of(Vec::from_iter(&report.unconfirmed), 1);
+        let is_unconfirmed = |change: &&ChangeSummary| {
+            unconfirmed
+                .items
+                .iter()
+                .any(|told| told.change.series == change.series)
+        };
+        let (plotted, others): (Vec<&ChangeSummary>, Vec<&ChangeSummary>) =
+            report.suspected.items.iter().partition(is_unconfirmed);
+        let suspected = Shortlist {
+            total: report.suspected.total - plotted.len(),
+            items: others,
+        };
         let mut sections = vec![
             part("New regressions", &report.regressions, most, |i| {
                 wording.incident(i)
@@ -86,8 +100,9 @@ impl Digest {
             }),
             Part {
                 hint: "One night far outside all earlier noise. An experiment or the next runs will tell.",
-                ..part("Unconfirmed", &unconfirmed, most, |change| {
-                    wording.unconfirmed(change)
+                ..part("Unconfirmed", &unconfirmed, most, |change| Entry {
+                    plot: plotted.first().and_then(|same| wording.change(same).plot),
+                    ..wording.unconfirmed(change)
                 })
             },
             part("Budgets", &report.over_budget, most, |n| wording.notice(n)),
@@ -130,9 +145,7 @@ impl Digest {
             Part {
                 hint: "Not confirmed: the next runs will tell.",
                 is_news: false,
-                ..part("Suspected", &report.suspected, most, |c| {
-                    wording.suspected(c)
-                })
+                ..part("Suspected", &suspected, most, |c| wording.suspected(c))
             },
             Part {
                 hint: "Small changes in these will be harder to see.",

@@ -208,6 +208,7 @@ async fn with_no_investigation_the_suspects_are_listed_and_a_bisection_is_stored
         panic!("{:?}", lab.emails().await);
     };
     has(&first.0, &["unconfirmed: Total Time +"]);
+    assert_eq!(first.1.matches("% Total Time\n").count(), 1, "{}", first.1);
     has(
         &first.1,
         &["Slow down (Test)", "crevasse collect investigate"],
