@@ -60,6 +60,8 @@ pub struct Circumstances {
     pub parameters: HashMap<String, BTreeMap<String, Parameter>>,
     /// The run's environment facts, which name its nodes unless a test's parameters do.
     pub facts: BTreeMap<String, String>,
+    /// For the tests whose small change of this night somebody has called expected, its first run.
+    pub accepted: HashMap<String, RunKey>,
     /// Whether nobody asks what was suspected that night, which takes most of the time to find.
     pub(super) is_long_past: bool,
 }
@@ -77,7 +79,7 @@ impl Circumstances {
                 .map(|result| (result.test.clone(), result.parameters.clone()))
                 .collect(),
             facts: run.environment.clone(),
-            is_long_past: false,
+            ..Self::default()
         }
     }
 }
@@ -178,6 +180,9 @@ impl Monitor {
                 .entry(entry.info.id)
                 .or_insert_with(|| SeriesState::new(entry));
             state.read(reading, &mut changes);
+            if let Some(&first) = circumstances.accepted.get(&entry.info.test) {
+                state.trend.accept(|stamp| stamp.run == first);
+            }
             if !circumstances.is_long_past {
                 let suspected = state.suspected(reading).map(weighed);
                 jumped += usize::from(

@@ -88,7 +88,7 @@ async fn detect(
 
     let entries = timeline.nights(replay);
     let mut batches = batches(&entries).into_iter();
-    let mut nights = load_nights(tx, batches.next().unwrap_or_default()).await?;
+    let mut nights = load_nights(tx, machine.id, batches.next().unwrap_or_default()).await?;
     while !nights.is_empty() {
         let catalog = Arc::clone(&catalog);
         // The database works on the next batch while this one is observed.
@@ -96,7 +96,7 @@ async fn detect(
             compute(move || progress.advance(&catalog, &nights)),
             async {
                 rows.insert(tx).await?;
-                load_nights(tx, batches.next().unwrap_or_default()).await
+                load_nights(tx, machine.id, batches.next().unwrap_or_default()).await
             }
         );
         (progress, nights) = (observed?, next?);
@@ -209,6 +209,7 @@ fn batches<'a>(entries: &'a [&'a Entry]) -> Vec<&'a [&'a Entry]> {
 
 async fn load_nights(
     tx: &mut Conn,
+    machine: MachineId,
     entries: &[&Entry],
 ) -> Result<Vec<(Night, Circumstances)>, StoreError> {
     if entries.is_empty() {
@@ -223,7 +224,7 @@ async fn load_nights(
     .bind(keys.iter().copied().max());
     let mut points: Vec<(RunKey, SeriesId, f64)> = query.bind(&keys[..]).all(tx).await?;
     points.sort_by_key(|&(run, series, _)| (run, series));
-    let mut circumstances = load_circumstances(tx, &keys).await?;
+    let mut circumstances = load_circumstances(tx, machine, &keys).await?;
     let night = |entry: &&Entry| {
         let of_run = points[points.partition_point(|point| point.0 < entry.id)..].iter();
         Night {
@@ -246,6 +247,7 @@ async fn load_nights(
 
 async fn load_circumstances(
     tx: &mut Conn,
+    machine: MachineId,
     runs: &[RunKey],
 ) -> Result<HashMap<RunKey, Circumstances>, StoreError> {
     let damaged = StoreError::encoding("a stored run");
@@ -267,6 +269,20 @@ async fn load_circumstances(
             .or_default()
             .parameters
             .insert(test, parameters);
+    }
+    let query = sql("SELECT confirmed_run_id, run_id, origin_series FROM incidents
+         WHERE machine_id = ? AND status = 'expected' AND alerted_run_id IS NULL AND confirmed_run_id IN ?");
+    for (run, first, series) in query
+        .bind(machine)
+        .bind(runs)
+        .all::<(RunKey, RunKey, String)>(tx)
+        .await?
+    {
+        let series: SeriesInfo = serde_json::from_str(&series).map_err(&damaged)?;
+        all.entry(run)
+            .or_default()
+            .accepted
+            .insert(series.test, first);
     }
     Ok(all)
 }

@@ -9,7 +9,8 @@ use utoipa::ToSchema;
 
 use super::error::{check_name, check_note};
 use super::incidents::no_incident;
-use super::{Store, StoreError, time};
+use super::work::{Depth, schedule};
+use super::{MachineId, Store, StoreError, time};
 use crate::db::sql;
 
 /// Where an incident stands.
@@ -118,15 +119,21 @@ impl Store {
         link.map(check_link).transpose()?;
 
         let mut tx = self.db.begin().await?;
-        let update =
-            sql("UPDATE incidents SET status = coalesce(?, status) WHERE id = ? RETURNING status");
+        let update = sql(
+            "UPDATE incidents SET status = coalesce(?, status) WHERE id = ?
+             RETURNING status, machine_id, alerted_run_id IS NULL",
+        );
         let update = update
             .bind(triage.status.map(Status::as_str))
             .bind(incident);
-        let (status,): (String,) = update
+        let (status, machine, is_minor): (String, MachineId, bool) = update
             .optional(&mut tx)
             .await?
             .ok_or_else(|| no_incident(incident))?;
+        // Whether a small change is expected decides what later ones add up against.
+        if is_minor && triage.status.is_some() {
+            schedule(&mut tx, machine, Depth::Replay).await?;
+        }
         let at = time::now();
         sql("INSERT INTO triage (incident_id, status, note, link, author, at) VALUES (?, ?, ?, ?, ?, ?)")
             .bind(incident)

@@ -183,6 +183,20 @@ impl<K: Copy + PartialEq> Trend<K> {
         Review::new(self, tonight).run(confirmed)
     }
 
+    /// Adds up from the point that `is_first` on, since somebody has accepted the level there.
+    pub(crate) fn accept(&mut self, is_first: impl Fn(K) -> bool) {
+        let index = self
+            .window
+            .samples
+            .iter()
+            .rposition(|sample| is_first(sample.key));
+        if let Some(index) =
+            index.filter(|&index| self.window.position(index) > self.reference.start)
+        {
+            self.reference = Reference::starting_at(index, &self.window);
+        }
+    }
+
     /// Whether the method's own suspicions are set aside, in favour of [`Self::suspected`].
     pub(crate) fn overrules_method(&self) -> bool {
         self.second.is_some() || self.is_intermittent()

@@ -96,7 +96,7 @@ fn sendmail_gets_the_message_and_its_failure_is_told() {
 mod smtp {
     use crevasse::store::{MessageState, Role};
 
-    use super::super::{Desk, messages, slowdown, tests};
+    use super::super::{Service, messages, slowdown, tests};
     use super::*;
     use crate::support::{Server, Smtp, eventually};
 
@@ -147,11 +147,12 @@ mod smtp {
         let db = TestDb::sqlite();
         let smtp = Smtp::start("plain", None);
         let config = smtp.config() + "to = ['unknown@example.org', 'team@example.org']";
-        let desk = Desk::open(&db, &config).await;
-        desk.nightly(&[tests(0, &["!море\r\nBcc: x@example.org"])])
+        let service = Service::open(&db, &config).await;
+        service
+            .nightly(&[tests(0, &["!море\r\nBcc: x@example.org"])])
             .await;
-        desk.notifier.deliver_due().await.unwrap();
-        let states: Vec<_> = desk
+        service.notifier.deliver_due().await.unwrap();
+        let states: Vec<_> = service
             .messages()
             .await
             .iter()

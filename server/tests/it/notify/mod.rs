@@ -19,12 +19,12 @@ use crate::support::{TestDb, history, night, noise};
 const URL: &str = "https://perf.example.org";
 
 /// A store with its notifier, worked by hand so that a test decides what happens when.
-struct Desk {
+struct Service {
     store: Store,
     notifier: Notifier,
 }
 
-impl Desk {
+impl Service {
     async fn open(db: &TestDb, config: &str) -> Self {
         let store = db.store_with(config).await;
         Self {

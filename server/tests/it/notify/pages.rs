@@ -2,16 +2,16 @@
 
 use crevasse::store::Role;
 
-use super::{Desk, slowdown};
+use super::{Service, slowdown};
 use crate::support::{Server, TestDb};
 
 on_both!(a_kept_message_can_be_read_with_its_plot);
 
 async fn a_kept_message_can_be_read_with_its_plot(db: TestDb) {
-    let desk = Desk::open(&db, "").await;
+    let service = Service::open(&db, "").await;
     let runs = slowdown();
-    desk.import(&runs[..22]).await;
-    let report = desk.nightly(&runs[22..23]).await.remove(0);
+    service.import(&runs[..22]).await;
+    let report = service.nightly(&runs[22..23]).await.remove(0);
     let server = Server::start(&db, "").await;
 
     let list = server.text("/projects/ice/reports").await;
@@ -56,7 +56,7 @@ async fn a_kept_message_can_be_read_with_its_plot(db: TestDb) {
 async fn a_public_project_shows_addresses_only_to_its_writers() {
     let config = "require_token = true\n[projects.ice]\npublic = true\n[[recipient]]\nto = 'team@example.org'";
     let db = TestDb::sqlite();
-    Desk::open(&db, config)
+    Service::open(&db, config)
         .await
         .nightly(&[super::tests(0, &["!a"])])
         .await;

@@ -14,7 +14,7 @@ use crevasse_model::incident::Shape;
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Kind, Run, display};
 
-use super::{Desk, URL};
+use super::{Service, URL};
 use crate::support::{Server, TestDb, all_incidents};
 
 const TOTAL: &str = "Albany Total Time";
@@ -158,15 +158,15 @@ async fn replay_blake(method: &str) -> usize {
     let waterman = read("waterman");
     let db = TestDb::sqlite();
     let config = format!("[detection]\nmethod = '{method}'");
-    let desk = Desk::open(&db, &config).await;
-    desk.import(&waterman).await;
+    let service = Service::open(&db, &config).await;
+    service.import(&waterman).await;
 
     let mut sent = Vec::new();
     let mut ranges = BTreeMap::new();
     let mut told: BTreeMap<i64, IncidentRecord> = BTreeMap::new();
     let mut answers: HashMap<bool, usize> = HashMap::new();
     for night in 0..runs.len() {
-        let report = desk.nightly(&runs[night..=night]).await.remove(0);
+        let report = service.nightly(&runs[night..=night]).await.remove(0);
         let so_far = &runs[..=night];
         for incident in report
             .regressions
@@ -175,7 +175,7 @@ async fn replay_blake(method: &str) -> usize {
             .chain(&report.improvements.items)
         {
             assert_true_when_told(so_far, incident);
-            let record = desk.store.incident(incident.id).await.unwrap();
+            let record = service.store.incident(incident.id).await.unwrap();
             assert!(
                 told.insert(incident.id, record).is_none(),
                 "announced twice"
@@ -223,9 +223,9 @@ async fn replay_blake(method: &str) -> usize {
     // What was told still stands, also after everything is worked out again.
     for rebuilt in [false, true] {
         if rebuilt {
-            desk.store.rebuild(None).await.unwrap();
+            service.store.rebuild(None).await.unwrap();
         }
-        let now: HashMap<i64, IncidentRecord> = all_incidents(&desk.store)
+        let now: HashMap<i64, IncidentRecord> = all_incidents(&service.store)
             .await
             .into_iter()
             .map(|i| (i.id, i))
@@ -252,7 +252,7 @@ async fn replay_blake(method: &str) -> usize {
         );
     }
 
-    assert_eq!(sent.len(), desk.messages().await.len());
+    assert_eq!(sent.len(), service.messages().await.len());
     save(method, &sent);
     let count = |has: fn(&NightlyReport) -> bool| sent.iter().filter(|report| has(report)).count();
     let regressions = count(|report| report.regressions.total > 0);

@@ -1,15 +1,16 @@
 //! What people are told of nodes, creep, intermittent slowdowns and budgets.
 
-use crevasse::store::NewMute;
+use crevasse::store::{NewMute, Status, Triage};
 use crevasse_dashboard::Links;
 use crevasse_dashboard::email::{NightlyReport, Tone};
 use crevasse_model::Run;
 use crevasse_model::incident::Shape;
 
-use super::{Desk, URL};
-use crate::support::{TestDb, day, history, nights_of, on_nodes};
+use super::{Service, URL};
+use crate::support::{TestDb, all_incidents, day, history, nights_of, on_nodes};
 
 on_both!(
+    small_steps_add_up_from_the_level_that_somebody_accepted,
     a_node_that_turns_slow_is_told_once_and_blames_no_commit,
     a_broken_budget_is_told_once_until_it_has_been_kept,
 );
@@ -28,17 +29,17 @@ fn problems(reports: &[NightlyReport]) -> Vec<&NightlyReport> {
 }
 
 async fn a_node_that_turns_slow_is_told_once_and_blames_no_commit(db: TestDb) {
-    let desk = Desk::open(&db, ROBUST).await;
+    let service = Service::open(&db, ROBUST).await;
     let node = |night: u64| if night >= 84 { 2 } else { night / 2 % 4 };
     let runs = on_nodes(
         94,
         node,
         |night, node| if night >= 50 && node == 2 { 12.0 } else { 10.0 },
     );
-    desk.import(&runs[..50]).await;
-    let reports = desk.nightly(&runs[50..]).await;
+    service.import(&runs[..50]).await;
+    let reports = service.nightly(&runs[50..]).await;
     let [report] = problems(&reports)[..] else {
-        panic!("{:?}", desk.subjects().await);
+        panic!("{:?}", service.subjects().await);
     };
     assert_eq!(report.verdict, "Node n2 has turned slow");
     let text = text(report);
@@ -47,14 +48,16 @@ async fn a_node_that_turns_slow_is_told_once_and_blames_no_commit(db: TestDb) {
         "{text}"
     );
 
-    desk.store.rebuild(None).await.unwrap();
-    desk.nightly(&on_nodes(95, node, |_, _| 12.0)[94..]).await;
-    assert_eq!(desk.messages().await.len(), 1);
+    service.store.rebuild(None).await.unwrap();
+    service
+        .nightly(&on_nodes(95, node, |_, _| 12.0)[94..])
+        .await;
+    assert_eq!(service.messages().await.len(), 1);
 }
 
 async fn a_broken_budget_is_told_once_until_it_has_been_kept(db: TestDb) {
     let budget = "[[budget]]\nmetric = 'Total Time:'\nmax = '10500 ms'";
-    let desk = Desk::open(&db, &format!("{ROBUST}{budget}")).await;
+    let service = Service::open(&db, &format!("{ROBUST}{budget}")).await;
     let runs = history(&[
         (3, 10.0),
         (2, 11.0),
@@ -63,7 +66,7 @@ async fn a_broken_budget_is_told_once_until_it_has_been_kept(db: TestDb) {
         (11, 10.0),
         (1, 11.0),
     ]);
-    let reports = desk.nightly(&runs).await;
+    let reports = service.nightly(&runs).await;
     let told = problems(&reports);
     let dates: Vec<_> = told.iter().map(|report| report.date).collect();
     assert_eq!(dates, [3, 20].map(|night| day(night).date_naive()));
@@ -79,32 +82,33 @@ async fn a_broken_budget_is_told_once_until_it_has_been_kept(db: TestDb) {
 async fn a_budget_that_history_breaks_is_told_with_the_next_upload_unless_muted() {
     for is_muted in [false, true] {
         let db = TestDb::sqlite();
-        let desk = Desk::open(&db, "[[budget]]\nmax = 9").await;
+        let service = Service::open(&db, "[[budget]]\nmax = 9").await;
         let runs = history(&[(7, 10.0)]);
-        desk.import(&runs[..5]).await;
-        assert!(desk.messages().await.is_empty());
+        service.import(&runs[..5]).await;
+        assert!(service.messages().await.is_empty());
         if is_muted {
             let mute: NewMute =
                 serde_json::from_str(r#"{"metric": "Total*", "until": "2999-01-01"}"#).unwrap();
-            let project = desk.store.project("ice").await.unwrap();
-            desk.store
+            let project = service.store.project("ice").await.unwrap();
+            service
+                .store
                 .add_mute(&project, &mute, "tester")
                 .await
                 .unwrap();
         }
-        desk.nightly(&runs[5..]).await;
-        assert_eq!(desk.messages().await.len(), usize::from(!is_muted));
+        service.nightly(&runs[5..]).await;
+        assert_eq!(service.messages().await.len(), usize::from(!is_muted));
     }
 }
 
 /// Imports the first forty nights, uploads the rest, and gives the one report with a problem.
 async fn only_problem(runs: &[Run]) -> NightlyReport {
     let db = TestDb::sqlite();
-    let desk = Desk::open(&db, ROBUST).await;
-    desk.import(&runs[..40]).await;
-    let reports = desk.nightly(&runs[40..]).await;
+    let service = Service::open(&db, ROBUST).await;
+    service.import(&runs[..40]).await;
+    let reports = service.nightly(&runs[40..]).await;
     let [report] = problems(&reports)[..] else {
-        panic!("{:?}", desk.subjects().await);
+        panic!("{:?}", service.subjects().await);
     };
     report.clone()
 }
@@ -143,7 +147,7 @@ async fn an_intermittent_slowdown_is_told_once_with_the_commits_of_its_first_slo
 #[tokio::test(flavor = "multi_thread")]
 async fn growing_scatter_is_one_note_and_no_email() {
     let db = TestDb::sqlite();
-    let desk = Desk::open(&db, ROBUST).await;
+    let service = Service::open(&db, ROBUST).await;
     let runs = nights_of(50, |night| {
         if night < 30 {
             10.0
@@ -151,8 +155,8 @@ async fn growing_scatter_is_one_note_and_no_email() {
             [10.0, 10.7, 9.4, 10.3, 9.6][night as usize % 5]
         }
     });
-    desk.import(&runs[..30]).await;
-    let reports = desk.nightly(&runs[30..]).await;
+    service.import(&runs[..30]).await;
+    let reports = service.nightly(&runs[30..]).await;
     assert_eq!(
         reports
             .iter()
@@ -160,5 +164,33 @@ async fn growing_scatter_is_one_note_and_no_email() {
             .sum::<usize>(),
         1
     );
-    assert!(desk.messages().await.is_empty());
+    assert!(service.messages().await.is_empty());
+}
+
+async fn small_steps_add_up_from_the_level_that_somebody_accepted(db: TestDb) {
+    let service = Service::open(&db, ROBUST).await;
+    let runs = history(&[(30, 10.0), (30, 10.15), (30, 10.3), (30, 10.45), (30, 10.6)]);
+    service.import(&runs[..110]).await;
+    let newest = all_incidents(&service.store).await.remove(0);
+    assert_eq!((newest.run.time, newest.alerted), (day(90), None));
+    let alerts_as = async |status| {
+        let triage = Triage {
+            status: Some(status),
+            note: String::new(),
+            link: None,
+        };
+        service
+            .store
+            .triage(newest.id, &triage, "somebody")
+            .await
+            .unwrap();
+        service.import(&runs[110..]).await;
+        all_incidents(&service.store)
+            .await
+            .iter()
+            .filter(|incident| incident.alerted.is_some())
+            .count()
+    };
+    assert_eq!(alerts_as(Status::Expected).await, 0);
+    assert_eq!(alerts_as(Status::Open).await, 1);
 }

@@ -6,7 +6,7 @@ use crevasse_dashboard::email::{NightlyReport, Tone};
 use crevasse_model::incident::elsewhere::Elsewhere;
 use crevasse_model::{Measurement, Parameter, Run};
 
-use super::{Desk, URL, tests};
+use super::{Service, URL, tests};
 use crate::support::{Server, TestDb, history, night, noise};
 
 on_both!(
@@ -36,8 +36,8 @@ fn memoization() -> Vec<Run> {
 }
 
 async fn an_incident_is_told_by_its_test_then_its_origin_and_ends_on_the_right_night(db: TestDb) {
-    let desk = Desk::open(&db, "").await;
-    let reports = desk.nightly(&memoization()).await;
+    let service = Service::open(&db, "").await;
+    let reports = service.nightly(&memoization()).await;
     let incident = &reports[22].regressions.items[0];
     let headline = incident.headline();
     assert!(
@@ -87,8 +87,8 @@ async fn time_goes_before_memory_in_every_list(db: TestDb) {
             .insert(0, Measurement::new("Memory", "B", memory));
         run
     };
-    let desk = Desk::open(&db, "").await;
-    let reports = desk.nightly(&(0..23).map(run).collect::<Vec<_>>()).await;
+    let service = Service::open(&db, "").await;
+    let reports = service.nightly(&(0..23).map(run).collect::<Vec<_>>()).await;
     assert_eq!(reports[20].suspected.items[0].metric, "Total");
     assert_eq!(reports[22].regressions.items[0].origin.metric, "Total");
     let server = Server::start(&db, "").await;
@@ -114,18 +114,18 @@ async fn a_test_is_found_on_another_machine(db: TestDb) {
         }
         runs
     };
-    let desk = Desk::open(&db, "").await;
-    desk.import(&on("cpu", "solve_np384", 12.0)).await;
-    desk.import(&on("gpu", "solve_np8", 12.0)).await;
-    desk.import(&on("arm", "solve-on-arm", 13.0)).await;
-    let answers = async |desk: &Desk| {
+    let service = Service::open(&db, "").await;
+    service.import(&on("cpu", "solve_np384", 12.0)).await;
+    service.import(&on("gpu", "solve_np8", 12.0)).await;
+    service.import(&on("arm", "solve-on-arm", 13.0)).await;
+    let answers = async |service: &Service| {
         let mut answers = Vec::new();
-        for machine in desk.store.machines(None).await.unwrap() {
-            let incidents = desk
+        for machine in service.store.machines(None).await.unwrap() {
+            let incidents = service
                 .store
                 .incidents(&[machine.id], &Default::default(), Page::ALL)
                 .await;
-            let context = desk
+            let context = service
                 .store
                 .incident_context(&incidents.unwrap().items[0])
                 .await;
@@ -139,11 +139,11 @@ async fn a_test_is_found_on_another_machine(db: TestDb) {
     };
     let seen = |machine: &str| Elsewhere::Seen(vec![machine.to_owned()]);
     assert_eq!(
-        answers(&desk).await,
+        answers(&service).await,
         [Elsewhere::NotRun, seen("gpu"), seen("cpu")]
     );
     assert!(Elsewhere::NotRun.sentence().contains("a test of this name"));
-    let stated = Desk::open(&db, "same_tests = [['solve-on-arm', 'solve_np8']]").await;
+    let stated = Service::open(&db, "same_tests = [['solve-on-arm', 'solve_np8']]").await;
     assert_eq!(answers(&stated).await[0], seen("gpu"));
 }
 
@@ -154,11 +154,11 @@ async fn a_missing_metric_is_news_once(db: TestDb) {
         timers.extend((n < 4).then_some(("solve", "Fill", 7.0)));
         night(n, &timers)
     };
-    let desk = Desk::open(&db, "").await;
-    desk.import(&[run(0), run(1)]).await;
-    let reports = desk.nightly(&(2..7).map(run).collect::<Vec<_>>()).await;
+    let service = Service::open(&db, "").await;
+    service.import(&[run(0), run(1)]).await;
+    let reports = service.nightly(&(2..7).map(run).collect::<Vec<_>>()).await;
     assert_eq!(
-        desk.subjects().await,
+        service.subjects().await,
         ["[ice] node: solve no longer reports Fill (2024-01-05)"]
     );
     assert!(
@@ -181,7 +181,7 @@ async fn an_incident_whose_origin_alone_is_back_says_so() {
     };
     let db = TestDb::sqlite();
     let runs: Vec<Run> = (0..34).map(run).collect();
-    let report = Desk::open(&db, "")
+    let report = Service::open(&db, "")
         .await
         .nightly(&runs)
         .await
@@ -209,7 +209,7 @@ async fn new_parameters_are_named_as_the_cause() {
             .insert("elements".into(), elements);
     }
     let db = TestDb::sqlite();
-    let report = &Desk::open(&db, "").await.nightly(&runs).await[12];
+    let report = &Service::open(&db, "").await.nightly(&runs).await[12];
     assert!(
         report.verdict.ends_with("with new parameters"),
         "{}",
@@ -244,7 +244,7 @@ async fn a_night_on_which_all_tests_fail_is_told_once_and_so_is_its_end() {
     };
     let db = TestDb::sqlite();
     let runs: Vec<Run> = (0..).zip(nights).map(run).collect();
-    let reports = Desk::open(&db, "").await.nightly(&runs).await;
+    let reports = Service::open(&db, "").await.nightly(&runs).await;
     let told = reports[5..]
         .iter()
         .map(|report| (report.tone != Tone::Quiet).then_some(&*report.verdict));
@@ -278,16 +278,17 @@ async fn a_mute_may_end_in_a_colon_and_suspicions_get_no_plots_beside_a_regressi
         )
     };
     let db = TestDb::sqlite();
-    let desk = Desk::open(&db, "").await;
-    desk.import(&[run(0)]).await;
+    let service = Service::open(&db, "").await;
+    service.import(&[run(0)]).await;
     let mute: NewMute =
         serde_json::from_str(r#"{"metric": "Fill:", "until": "2030-01-01"}"#).unwrap();
-    let project = desk.store.project("ice").await.unwrap();
-    desk.store
+    let project = service.store.project("ice").await.unwrap();
+    service
+        .store
         .add_mute(&project, &mute, "somebody")
         .await
         .unwrap();
-    let report = desk
+    let report = service
         .nightly(&(1..23).map(run).collect::<Vec<_>>())
         .await
         .pop()

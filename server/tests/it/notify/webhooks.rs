@@ -10,7 +10,7 @@ use crevasse::store::MessageState;
 use serde_json::Value;
 use tokio::net::TcpListener;
 
-use super::{Desk, URL, tests};
+use super::{Service, URL, tests};
 use crate::support::{TestDb, eventually, reserve_port};
 
 type Posts = Arc<Mutex<Vec<(String, Value)>>>;
@@ -49,11 +49,11 @@ async fn webhooks_share_the_outbox_and_keep_their_urls_secret() {
         hook("down", "json", &format!("http://127.0.0.1:{closed}/secret")),
     ];
     let db = TestDb::sqlite();
-    let desk = Desk::open(&db, &config.concat()).await;
-    desk.nightly(&[tests(0, &["!<!channel> & co"])]).await;
+    let service = Service::open(&db, &config.concat()).await;
+    service.nightly(&[tests(0, &["!<!channel> & co"])]).await;
     let messages = eventually("the second attempt", async || {
-        desk.notifier.deliver_due().await.unwrap();
-        Some(desk.messages().await).filter(|messages| messages[2].sent.is_some())
+        service.notifier.deliver_due().await.unwrap();
+        Some(service.messages().await).filter(|messages| messages[2].sent.is_some())
     })
     .await;
 
