@@ -1,5 +1,6 @@
 //! An investigation among a machine's runs: which slowdowns it explains, and the incident it opens.
 
+use super::suspect::CLEAR_SCATTERS;
 use super::{Record, Verdict};
 use crate::incident::{Finding, Incident, Origin, Recovery};
 use crate::judge::{self, Judge, Measure, Totals};
@@ -12,7 +13,7 @@ use crate::stats;
 const REPEATS_FOR_A_GROUP: usize = 3;
 /// How many runs the detector may place a change from where an investigation did.
 const MOST_RUNS_APART: usize = 3;
-/// How many points in a row on the old level end an incident that the detector has not confirmed.
+/// How many points in a row on the old level end a clear change that the detector has not confirmed.
 const POINTS_TO_RECOVER: usize = 2;
 
 /// A record with the runs that it names.
@@ -155,8 +156,22 @@ impl Placed {
 
 /// The end of such an incident, as when its culprit is reverted before the detector confirms it.
 /// `points` are the series' own after the finding's first run, oldest first.
-pub fn recovery(finding: &Finding, settings: &Settings, points: &[Point]) -> Option<Recovery> {
-    let levels = super::Levels::new(finding.before, finding.after, 0.0);
+pub fn recovery(
+    record: &Record,
+    finding: &Finding,
+    settings: &Settings,
+    points: &[Point],
+) -> Option<Recovery> {
+    let levels = super::Levels::new(
+        finding.before,
+        finding.after,
+        record.assignment.levels?.scatter,
+    );
+    // In a noisy series, two fast nights are no sign of a fix.
+    let needed = match levels.size() >= CLEAR_SCATTERS * levels.scatter {
+        true => POINTS_TO_RECOVER,
+        false => settings.points_to_confirm().max(POINTS_TO_RECOVER),
+    };
     let back = points
         .iter()
         .rev()
@@ -169,8 +184,7 @@ pub fn recovery(finding: &Finding, settings: &Settings, points: &[Point]) -> Opt
         level,
         &Totals::default(),
     );
-    let is_over =
-        back.len() >= POINTS_TO_RECOVER && judge.is_undone(finding.before, finding.after, level);
+    let is_over = back.len() >= needed && judge.is_undone(finding.before, finding.after, level);
     is_over.then(|| Recovery {
         run: back[0].run,
         tests_left: 0,

@@ -14,7 +14,7 @@ use crate::stats::{self, MAD_TO_SD, has_log};
 const LEAST_HISTORY: usize = 3;
 pub(super) const MOST_HISTORY: usize = 30;
 /// A change of this many scatters shows within the first look or two.
-const CLEAR_SCATTERS: f64 = 6.0;
+pub(super) const CLEAR_SCATTERS: f64 = 6.0;
 /// A change of fewer scatters may be dated wrongly, so its range is widened by some runs each way.
 const FAINT_SCATTERS: f64 = 4.0;
 const FAINT_RUNS: usize = 2;

@@ -186,7 +186,7 @@ const INCIDENTS: &str = "SELECT i.*, r.at, r.utc_offset, count(*) OVER () AS tot
     FROM incidents i JOIN runs r ON r.id = i.run_id JOIN runs k ON k.id = i.confirmed_run_id
     LEFT JOIN runs u ON u.id = i.recovered_run_id
     LEFT JOIN investigations v ON v.id = (SELECT id FROM investigations WHERE incident = i.id
-        ORDER BY conclusiveness DESC, id DESC LIMIT 1)";
+        ORDER BY conclusiveness DESC, opened DESC, id DESC LIMIT 1)";
 
 impl TryFrom<IncidentRow> for StoredIncident {
     type Error = StoreError;

@@ -144,7 +144,8 @@ impl<'a> Verdicts<'a> {
                 Some(row) if stored.opened && row.number.is_none_or(|number| number < 0) => {
                     set_number(tx, row.id, -stored.id).await?;
                     refresh_size(tx, stored, row).await?;
-                    self.look_for_recovery(tx, row).await?;
+                    self.look_for_recovery(tx, &stored.placed.record, row)
+                        .await?;
                 }
                 Some(_) => {}
                 None => {
@@ -256,6 +257,7 @@ impl<'a> Verdicts<'a> {
     async fn look_for_recovery(
         &self,
         tx: &mut Conn,
+        record: &Record,
         row: &IncidentState,
     ) -> Result<(), StoreError> {
         let Some(began) = self
@@ -289,7 +291,7 @@ impl<'a> Verdicts<'a> {
         let points: Vec<Point> = values.into_iter().filter_map(point).collect();
         let settings = Settings::load(tx).await?.detection.settings(&series);
         let mut details = Details::default();
-        details.recovery = investigation::recovery(&origin.finding, &settings, &points);
+        details.recovery = investigation::recovery(record, &origin.finding, &settings, &points);
         match points.last().filter(|_| details.recovery.is_some()) {
             Some(newest) => {
                 set_recovered(tx, row.id, newest.run, &self.ended(&details), true).await
