@@ -10,7 +10,7 @@ use super::grouping::Grouping;
 use super::series_state::{Member, Reading, SeriesState, Source, Stamp, Standing};
 use super::shifts::Changes;
 use super::test_state::TestState;
-use super::{Finding, Findings, Notice, Weighed, notice, origin};
+use super::{Finding, Findings, Notice, Shape, Weighed, notice, origin};
 use crate::budget::Budget;
 use crate::judge::{Judge, Totals};
 use crate::nodes::{self, JobId, NodeEffect, Nodes, Placement};
@@ -350,7 +350,8 @@ impl Monitor {
             {
                 // The test's totals are as they were measured, on any node and in any run.
                 let total = test.total_change(member, &entry.settings);
-                let has_its_runs = !member.slow_nights.is_empty() && !member.is_under_nodes;
+                let is_plain = member.shape == Shape::Step || !member.slow_nights.is_empty();
+                let has_its_runs = is_plain && !member.is_under_nodes;
                 member.total = total.filter(|_| member.source != Source::Trend || has_its_runs);
                 member.total_series = test.total();
                 member.parameters = test.changed_parameters(member);

@@ -9,6 +9,9 @@ use crate::judge;
 use crate::policy::Method;
 use crate::stats::{self, Summary};
 
+/// Beside a spike, a move of under this many times `min_change` is taken for noise.
+const LITTLE_CHANGES: f64 = 2.5;
+
 /// A level of fewer points is a spike: no change is judged against it, and it undoes none.
 pub(super) const SETTLED_POINTS: usize = 3;
 
@@ -58,7 +61,10 @@ impl Reading<'_> {
             .map(|(old, new)| new.ratio_to(&old, settings.confidence));
         let ci = ratio.and_then(|ratio| ratio.ci);
 
-        let lasts = |settled: Settled| self.lasts(settled, cut.after, after > before);
+        let lasts = |settled: Settled| {
+            self.lasts(settled, cut.after, after > before)
+                && !self.rests_on_spike(settled.median, after, cut.after)
+        };
         let notable = self.entry.can_alert
             && self.judge.is_large(before, after)
             && judge::is_clear(ci)
@@ -118,6 +124,13 @@ impl Reading<'_> {
             && old.count >= SETTLED_POINTS
             && step > PLAIN_STEP_SDS * old.sd()
             && (first - old.mean).abs() < PLAINLY_OLD * step
+    }
+
+    /// Whether a spike makes most of the new level `after`, and its other points moved but little.
+    fn rests_on_spike(&self, before: f64, after: f64, logs: &[f64]) -> bool {
+        let typical = median_level(logs);
+        let little = LITTLE_CHANGES * self.entry.settings.min_change * before;
+        is_nearer(typical, before, after) && (typical - before).abs() < little
     }
 
     /// Whether the medians moved as the means did, and tonight's value is still nearer to the new

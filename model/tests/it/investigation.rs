@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use chrono::TimeDelta;
 use crevasse_model::investigation::{
     Assignment, Choice, Commit, Investigation, Levels, Purpose, Record, Revisions, SourceRange,
-    Suspect, Verdict,
+    Suspect, Verdict, recovery,
 };
 use crevasse_model::{Finding, Kind, Point, SeriesInfo, Settings, Time};
 use proptest::prelude::Rng;
@@ -337,4 +337,34 @@ fn a_jump_needs_a_settled_level_and_a_familiar_one_is_not_the_machine() {
         verdict(&[100.0, 100.0, 100.0, 120.0].repeat(4)),
         Verdict::Noise
     );
+}
+
+#[test]
+fn two_fast_nights_end_an_incident_only_in_a_quiet_series() {
+    let finding = Finding {
+        series: 0,
+        previous: 0,
+        run: 1,
+        confirmed: 1,
+        kind: Kind::Regression,
+        before: 100.0,
+        after: 120.0,
+        ratio: Some(1.2),
+        ci: None,
+        notable: true,
+        incident: None,
+    };
+    let settings = crevasse_model::Policy::with_method(crevasse_model::Method::Robust).base();
+    for (scatter, fast_nights, is_over) in [(0.01, 2, true), (0.1, 2, false), (0.1, 6, true)] {
+        let mut record = begin(&[], Vec::new(), None).record().clone();
+        record.assignment.levels = Some(Levels::new(100.0, 120.0, scatter));
+        let values = crate::support::levels(&[(2, 120.0), (fast_nights, 100.0)]);
+        let points = crate::support::series(&values).points;
+        let found = recovery(&record, &finding, &settings, &points);
+        assert_eq!(
+            found.map(|found| found.run),
+            is_over.then_some(2),
+            "{scatter}"
+        );
+    }
 }

@@ -127,6 +127,16 @@ fn a_regression_is_over_only_when_little_is_left_of_it() {
 }
 
 #[test]
+fn a_spike_and_two_nights_of_noise_alert_nobody() {
+    let all = vec![noisy(
+        "Total",
+        "s",
+        &[(30, 10.0), (1, 12.1), (1, 10.3), (1, 10.35), (20, 10.0)],
+    )];
+    assert_eq!(Replay::of(all, Method::Paper).emails, [0; 0]);
+}
+
+#[test]
 fn one_fast_night_is_no_recovery() {
     for method in METHODS {
         let all = vec![noisy(

@@ -11,7 +11,8 @@ const INVESTIGATE: &str = "[investigate]";
 on_both!(the_first_email_names_the_commit_and_is_the_only_one);
 
 async fn the_first_email_names_the_commit_and_is_the_only_one(db: TestDb) {
-    let mut lab = Lab::open(&db, "", INVESTIGATE).await;
+    let config = "[projects.ice]\nrepositories = { code = 'https://gitlab.example.net/ice/code' }";
+    let mut lab = Lab::open(&db, config, INVESTIGATE).await;
     lab.commit("Tidy up", 10);
     let culprit = lab.commit("Check <b>every</b> index", 13);
     lab.commit("Mend a typo", 13);
@@ -47,6 +48,7 @@ async fn the_first_email_names_the_commit_and_is_the_only_one(db: TestDb) {
             "Bisection",
             "Confirmed afresh",
             "Mend a typo",
+            &format!("https://gitlab.example.net/ice/code/-/commit/{culprit}"),
         ],
     );
     assert!(!page.contains("<b>every"));
@@ -252,7 +254,7 @@ async fn the_report_waits_for_a_dead_collector_only_until_its_budget_is_over() {
     "#;
     let mut lab = Lab::open(&db, ROBUST, killer).await;
     let suite = std::fs::read_to_string(lab.path("suite.toml")).unwrap();
-    let kill = "case $PWD in */builds/3/*) if test -e {{program}}; then kill -9 $(cat {{program}}); rm {{program}}; fi;; esac; cp cost";
+    let kill = "case $PWD in */builds/3/*) if test -e {{program}}; then pid=$(cat {{program}}); rm {{program}}; kill -9 $pid; fi;; esac; cp cost";
     lab.write("suite.toml", &suite.replace("cp cost", kill));
     lab.commit("Tidy up", 10);
     let culprit = lab.commit("Slow down", 13);
